@@ -1,0 +1,135 @@
+"""Argument checks. Each names the argument, what was expected and what came."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._imports import brian
+
+Array: TypeAlias = NDArray[np.float64]
+#: A Brian2 quantity of time, such as ``2*ms``. Brian2 ships no type information.
+Time: TypeAlias = Any
+
+
+def _has_units(value: Any) -> bool:
+    return not getattr(getattr(value, "dim", None), "is_dimensionless", True)
+
+
+def real_array(name: str, value: Any) -> Array:
+    """A finite, non-empty, C-ordered float64 copy of `value`."""
+    if isinstance(value, str | bytes) or hasattr(value, "__fspath__"):
+        raise TypeError(
+            f"{name} must be numbers, got the text {str(value)!r}; "
+            "files are read with load_stimulus or load_dictionary"
+        )
+    if _has_units(value):
+        raise TypeError(f"{name} must be plain numbers; divide it by its unit, as in x / mV")
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill them first, with .filled(value)")
+    if hasattr(value, "toarray"):
+        value = value.toarray()
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} has rows of unequal length; make it rectangular") from error
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} is complex; pass its real part, or both parts side by side")
+    if array.dtype.kind not in "biuf":
+        got = repr(value) if array.ndim == 0 else f"an array of {array.dtype}"
+        raise TypeError(f"{name} must be real numbers, got {got}")
+    if array.size == 0:
+        raise ValueError(f"{name} is empty (shape {array.shape}); it needs at least one value")
+    array = np.array(array, dtype=np.float64, order="C")
+    if not np.isfinite(array).all():
+        where = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
+        place = f" at index {where}" if where else ""
+        raise ValueError(f"{name} holds {array[where]}{place}; replace NaN and infinite values")
+    return array
+
+
+def stimulus_rows(value: Any, channels: int, name: str = "stimulus") -> Array:
+    """The stimulus as a read-only (T, channels) array. A vector is one row."""
+    array = real_array(name, value)
+    shape = "x".join(map(str, array.shape)) or "a single number"
+    if array.ndim == 1 and channels in (1, array.size):
+        array = array.reshape(-1, channels)
+    if array.ndim == 2 and array.shape[1] == channels:
+        array.flags.writeable = False
+        return array
+    if array.ndim == 2 and array.shape[0] == channels:
+        mend = f"did you mean its transpose, {name}.T?"
+    elif array.ndim > 2 and array[0].size == channels:
+        mend = f"flatten each frame with {name}.reshape(len({name}), -1)"
+    elif array.ndim == 1:
+        mend = f"cut a single-channel recording into rows with sliding_window(x, {channels})"
+    else:
+        mend = "the dictionary must have one row per channel, and its atoms as columns"
+    raise ValueError(f"{name} is {shape}, but must be (steps, {channels}); {mend}")
+
+
+def in_range(
+    name: str, value: Any, low: float, high: float = math.inf, *, above: bool = False
+) -> Array:
+    """Numbers from `low` (left out if `above`) to `high`."""
+    array = real_array(name, value)
+    bad = (array <= low if above else array < low) | (array > high)
+    if bad.any():
+        wanted = f"above {low:g}" if above else f"at least {low:g}"
+        wanted += f" and at most {high:g}" if high < math.inf else ""
+        raise ValueError(f"{name} must be {wanted}, got {array[bad].flat[0]:g}")
+    return array
+
+
+def number(
+    name: str, value: Any, low: float = 0, high: float = math.inf, *, above: bool = False
+) -> float:
+    """One number from `low` (left out if `above`) to `high`."""
+    array = in_range(name, value, low, high, above=above)
+    if array.ndim:
+        raise ValueError(f"{name} must be one number, got an array of shape {array.shape}")
+    return float(array)
+
+
+def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
+    """A whole number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
+        raise TypeError(f"{name} must be a whole number, got {value!r}")
+    count = math.floor(value)
+    if not low <= count <= high:
+        limit = f" and at most {high}" if high < math.inf else ""
+        raise ValueError(f"{name} must be at least {low}{limit}, got {count}")
+    return count
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """One of `options`."""
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {value!r}")
+    return value
+
+
+def in_seconds(name: str, value: Time) -> Array:
+    """Brian2 times as plain seconds."""
+    b2 = brian()
+    if isinstance(value, list | tuple) and value and all(map(_has_units, value)):
+        value = b2.Quantity(value)
+    if not _has_units(value) or value.dim != b2.second.dim:
+        raise TypeError(
+            f"{name} must be a time with a Brian2 unit, such as 2*ms "
+            f"(from brian2 import ms), got {value!r}"
+        )
+    return np.asarray(value, dtype=np.float64)
+
+
+def duration(name: str, value: Time, *, zero: bool = False) -> float:
+    """One finite Brian2 time in seconds: positive, or zero too if `zero`."""
+    return number(f"{name} (in seconds)", in_seconds(name, value), above=not zero)
+
+
+def as_time(seconds: Any) -> Time:
+    """Plain seconds as a Brian2 time."""
+    return seconds * brian().second

@@ -1,0 +1,1 @@
+"""Dictionaries and stimuli made in memory."""
