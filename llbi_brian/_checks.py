@@ -94,6 +94,19 @@ def number(
     return float(array)
 
 
+def per_coefficient(
+    name: str, value: Any, n: int, low: float, high: float = math.inf, *, above: bool = False
+) -> Any:
+    """One number for all coefficients, or a read-only array of one for each."""
+    array = in_range(name, value, low, high, above=above)
+    if array.shape not in ((), (n,)):
+        raise ValueError(
+            f"{name} must be one number or {n} (one per atom), got shape {array.shape}"
+        )
+    array.flags.writeable = False
+    return array if array.ndim else float(array)
+
+
 def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
     """A whole number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
