@@ -1,7 +1,6 @@
 """Argument checks. Each names the argument, what was expected and what came."""
 
 import math
-import numbers
 from collections.abc import Collection
 from typing import Any, TypeAlias
 
@@ -13,6 +12,7 @@ from ._imports import brian
 Array: TypeAlias = NDArray[np.float64]
 #: A Brian2 quantity of time, such as ``2*ms``. Brian2 ships no type information.
 Time: TypeAlias = Any
+_REAL = int | float | np.integer | np.floating
 
 
 def _has_units(value: Any) -> bool:
@@ -109,9 +109,9 @@ def per_coefficient(
 
 def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
     """A whole number from `low` to `high`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
+    if isinstance(value, bool) or not isinstance(value, _REAL) or value % 1 != 0:
         raise TypeError(f"{name} must be a whole number, got {value!r}")
-    count = math.floor(value)
+    count = int(value)
     if not low <= count <= high:
         limit = f" and at most {high}" if high < math.inf else ""
         raise ValueError(f"{name} must be at least {low}{limit}, got {count}")

@@ -1,7 +1,6 @@
 """A code over time: what the reference's solution and a network's run have in common."""
 
 import os
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Code(ABC):
+class Code:
     """The code `u` (T * hold, n) of a `stimulus` (T, m). `start` counts the steps before it."""
 
     model: "Model"
@@ -72,8 +71,8 @@ class Code(ABC):
     def _active_above(self) -> float:
         return 0.0
 
-    @abstractmethod
-    def _write_to(self, archive: Archive) -> None: ...
+    def _write_to(self, archive: Archive) -> None:
+        """Add what the subclass holds besides."""
 
     def _summary(self) -> dict[str, Any]:
         held = f" ({len(self.stimulus)} rows, hold {self.hold})" if self.hold > 1 else ""

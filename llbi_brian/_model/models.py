@@ -95,7 +95,7 @@ class Model(ABC):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some of the constructor's arguments changed."""
-        arguments = {"dictionary": self.dictionary, "nonnegative": self.nonnegative}
+        arguments: dict[str, Any] = {"dictionary": self.dictionary, "nonnegative": self.nonnegative}
         arguments |= {"step": None if self._step == _DEFAULT_STEP else self.step}
         arguments |= self._parameters | ({"alpha": None} if "tau_m" in changes else {})
         return type(self)(**arguments | changes)
@@ -109,7 +109,7 @@ class Model(ABC):
 
     def _rows(self, stimulus: ArrayLike, name: str = "stimulus") -> Array:
         m, n = self.dictionary.shape
-        shape = getattr(stimulus, "shape", ())
+        shape: tuple[int, ...] = getattr(stimulus, "shape", ())
         if len(shape) == 2 and shape[1] == n and m not in shape:
             raise ValueError(
                 f"{name} has {n} channels but dictionary is {m}x{n}; atoms must be its columns, "

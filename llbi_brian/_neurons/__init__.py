@@ -1,0 +1,1 @@
+"""Neuron types: Brian2 equations, and what their spikes are worth."""
