@@ -1,0 +1,260 @@
+"""The decoders. Each is causal, is read at the end of every step, and estimates u itself."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Array, Time, as_time, duration
+from .._circuit.setup import SpikeCode
+from .spikes import Spikes
+
+#: Maps one block of spikes after another to (steps, 2n) values, in units of `Decoder._unit`.
+Filter: TypeAlias = Callable[[Spikes], NDArray[Any]]
+_DEFAULT_LONGEST = 20
+
+
+class Decoder(ABC):
+    """The base of the four decoders. Apply one with ``run.decode(decoder)``."""
+
+    @abstractmethod
+    def _filter(self, code: SpikeCode, level: Array) -> Filter:
+        """`level` is each neuron's trace at the synapses, in spikes; `own_decoder` updates it."""
+
+    @abstractmethod
+    def _mean_age(self, spikes: Spikes) -> float:
+        """How long before a step's end, in seconds, the spikes that are read there were fired."""
+
+    def _unit(self, code: SpikeCode) -> float:
+        """The code that one unit of the filter's output stands for."""
+        return code.size if code.signals_changes else code.area
+
+    def _active_above(self, code: SpikeCode) -> float:
+        return self._unit(code) / 2
+
+    def _lag(self, spikes: Spikes) -> float:
+        code = spikes._code
+        if code.memory is None:
+            # Clocked spikes stand for the code at their step's end, half a step ahead on average.
+            return self._mean_age(spikes) - code.step / 2 * code.clocked
+        # A neuron that fires to keep a trace on target fires ahead by that trace's time constant.
+        return self._mean_age(spikes) - (0 if code.signals_changes else code.memory)
+
+
+def _trace(level: Array, lost: float) -> Filter:
+    """A sum of spikes that loses the share `lost` every time step. It updates `level` in place."""
+
+    def advance(block: Spikes) -> Array:
+        substeps = block._code.substeps
+        left = (1 - lost) ** np.arange(substeps + 1)
+        rows = block._binned(left[substeps - 1 - block._ticks % substeps]).astype(float, copy=False)
+        previous = level
+        for row in rows:
+            row += left[substeps] * previous
+            previous = row
+        level[:] = previous
+        return rows
+
+    return advance
+
+
+@dataclass(frozen=True)
+class Count(Decoder):
+    """The spike count in a window that ends with the step. It lags by (window - step) / 2.
+
+    Parameters
+    ----------
+    window : Brian2 time
+        A whole number of steps; one by default.
+    """
+
+    window: Time = None
+
+    def __post_init__(self) -> None:
+        if self.window is not None:
+            duration("window", self.window)
+
+    def _steps(self, code: SpikeCode) -> int:
+        steps = 1.0 if self.window is None else float(self.window) / code.step
+        if not math.isclose(steps, round(steps), rel_tol=1e-6):
+            raise ValueError(
+                f"window must be a whole number of steps of {code.step * 1e3:g} ms, "
+                f"got {self.window}"
+            )
+        return round(steps)
+
+    def _filter(self, code: SpikeCode, level: Array) -> Filter:
+        steps = self._steps(code)
+        source: Filter = _trace(level, 0) if code.signals_changes else Spikes._binned
+        if steps == 1:
+            return source
+        before = level.copy() if code.signals_changes else np.zeros_like(level)
+        total, recent, done = steps * before, dict[int, Array](), 0
+
+        def advance(block: Spikes) -> Array:
+            nonlocal total, done
+            sums = np.empty((block._steps, len(level)))
+            for row, out in zip(source(block), sums, strict=True):
+                out[:] = total = total + row - recent.pop(done - steps, before)
+                recent[done], done = row, done + 1
+            return sums
+
+        return advance
+
+    def _unit(self, code: SpikeCode) -> float:
+        return super()._unit(code) / self._steps(code)
+
+    def _mean_age(self, spikes: Spikes) -> float:
+        return (self._steps(spikes._code) - spikes._code.signals_changes) * spikes._code.step / 2
+
+
+@dataclass(frozen=True)
+class Exponential(Decoder):
+    """A causal exponential filter. It lags by tau - step / 2, and by tau - tau_syn for `LIF`.
+
+    Parameters
+    ----------
+    tau : Brian2 time
+    """
+
+    tau: Time
+
+    def __post_init__(self) -> None:
+        duration("tau", self.tau)
+
+    def _filter(self, code: SpikeCode, level: Array) -> Filter:
+        own = float(self.tau) == code.memory
+        lost = code.lost_per_time_step(float(self.tau))
+        fading = _trace(level if own else np.zeros_like(level), lost)
+        if not code.signals_changes:
+            return fading
+        total = _trace(level, 0)
+        return lambda block: total(block) - fading(block)
+
+    def _unit(self, code: SpikeCode) -> float:
+        if code.signals_changes or float(self.tau) == code.memory:
+            return code.size
+        return code.area * code.substeps * code.lost_per_time_step(float(self.tau))
+
+    def _mean_age(self, spikes: Spikes) -> float:
+        return float(self.tau)
+
+
+@dataclass(frozen=True)
+class RunningSum(Decoder):
+    """The sum of all spikes so far. For `Delta` that is the code, with no lag.
+
+    For the other types it is divided by the time since the run began, which suits a constant
+    stimulus and lags by half of that time.
+    """
+
+    def _filter(self, code: SpikeCode, level: Array) -> Filter:
+        if code.signals_changes:
+            return _trace(level, 0)
+        total, done = _trace(np.zeros_like(level), 0), 0
+
+        def advance(block: Spikes) -> Array:
+            nonlocal done
+            elapsed = done + 1 + np.arange(block._steps)
+            done += block._steps
+            return total(block) / elapsed[:, None]
+
+        return advance
+
+    def _active_above(self, code: SpikeCode) -> float:
+        return code.size / 2 if code.signals_changes else 0.0
+
+    def _mean_age(self, spikes: Spikes) -> float:
+        return 0.0 if spikes._code.signals_changes else spikes._steps * spikes._code.step / 2
+
+
+@dataclass(frozen=True)
+class InterSpikeInterval(Decoder):
+    """The inverse of the last interval, or of the time since the last spike if that is longer.
+
+    It lags by about one interval. For `Delta`, the interval interpolates between the levels of
+    the running sum.
+
+    Parameters
+    ----------
+    longest : Brian2 time
+        Longer intervals count as silence. Default 20 steps.
+    """
+
+    longest: Time = None
+
+    def __post_init__(self) -> None:
+        if self.longest is not None:
+            duration("longest", self.longest)
+
+    def _longest_ticks(self, code: SpikeCode) -> float:
+        steps = _DEFAULT_LONGEST if self.longest is None else float(self.longest) / code.step
+        return steps * code.substeps
+
+    def _filter(self, code: SpikeCode, level: Array) -> Filter:
+        last, before = np.full(len(level), -1e18), np.full(len(level), -2e18)
+        longest, now, total = self._longest_ticks(code), 0, _trace(level.copy(), 0)
+
+        def advance(block: Spikes) -> Array:
+            nonlocal now
+            rows = np.empty((block._steps, len(level)))
+            for step, row in enumerate(rows):
+                fired = block._between(step, step + 1)
+                ticks = fired._ticks + float(now)
+                before[fired.i] = last[fired.i]
+                np.maximum.at(last, fired.i, ticks)
+                earlier = ticks < last[fired.i]
+                np.maximum.at(before, fired.i[earlier], ticks[earlier])
+                now += code.substeps
+                interval, waited = last - before, now - 1 - last
+                if code.signals_changes:
+                    on_time = (waited < interval) & (interval <= longest)
+                    row[:] = np.where(on_time, (waited + 0.5) / interval - 0.5, 0)
+                else:
+                    interval = np.maximum(interval, waited)
+                    row[:] = np.where(interval <= longest, code.substeps / interval, 0)
+            return rows + total(block) if code.signals_changes else rows
+
+        return advance
+
+    def _active_above(self, code: SpikeCode) -> float:
+        return code.size / 2 if code.signals_changes else 0.0
+
+    def _mean_age(self, spikes: Spikes) -> float:
+        code = spikes._code
+        order = np.argsort(spikes.i, kind="stable")
+        gaps = np.diff(spikes._ticks[order])[np.diff(spikes.i[order]) == 0]
+        gaps = gaps[gaps <= self._longest_ticks(code)]
+        if code.signals_changes or not len(gaps):
+            return 0.0
+        return float(gaps.mean()) * code.step / code.substeps
+
+
+def own_decoder(code: SpikeCode) -> Decoder:
+    """The decoder that reads spikes as the lateral synapses do."""
+    if code.memory is None:
+        return Count()
+    return RunningSum() if code.signals_changes else Exponential(as_time(code.memory))
+
+
+def decode(
+    spikes: Spikes, decoder: Decoder, level: Array | None = None, part: str = "both"
+) -> Array:
+    """u, or its `part` "on" or "off". `level` is as in `Decoder._filter`."""
+    if not isinstance(decoder, Decoder):
+        raise TypeError(
+            f"decoder must be one of llbi_brian.decoders, such as Count(); got {decoder!r}"
+        )
+    n, unit = spikes._neurons // 2, decoder._unit(spikes._code)
+    advance = decoder._filter(spikes._code, np.zeros(2 * n) if level is None else level)
+    u = np.empty((spikes._steps, n))
+    for block in spikes._blocks():
+        rows, first = advance(block), block._start - spikes._start
+        on, off = rows[:, :n], rows[:, n:]
+        chosen = on - off if part == "both" else on if part == "on" else off
+        np.multiply(chosen, unit, out=u[first : first + block._steps])
+    return u
