@@ -1,0 +1,95 @@
+"""Finding and running the C++ compiler."""
+
+import os
+import platform
+import shlex
+import shutil
+import signal
+import subprocess
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import cache
+from pathlib import Path
+
+PROGRAM = "network"
+# No -ffast-math: it would reorder sums, and break the comparisons with the largest number.
+_FLAGS = ["-std=c++17", "-w", "-I.", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd"]
+_TUNING = {"x86_64": ["-march=native", "-mprefer-vector-width=512"]}
+
+
+class CompilerError(RuntimeError):
+    """There is no C++ compiler, or it does not work."""
+
+
+def find_compiler() -> list[str]:
+    """The command in $CXX, or else the first usual compiler on the PATH."""
+    if os.name != "posix":
+        raise CompilerError("the compiled back end needs Linux, macOS or WSL")
+    chosen = shlex.split(os.environ.get("CXX", ""))
+    for command in [chosen] if chosen else [["g++"], ["clang++"], ["c++"]]:
+        if path := shutil.which(command[0]):
+            return [os.path.abspath(path), *command[1:]]
+    looked_for = f"CXX={chosen[0]}" if chosen else "g++ or clang++"
+    raise CompilerError(f"no C++ compiler was found ({looked_for})")
+
+
+def identity(compiler: list[str]) -> str:
+    """What a program depends on besides its source: the compiler and the processor."""
+    file = os.stat(compiler[0])
+    return repr((compiler, file.st_size, file.st_mtime_ns, _processor()))
+
+
+@cache
+def _processor() -> list[str]:
+    """A cluster's nodes may share a cache, but not the instructions of -march=native."""
+    try:
+        with open("/proc/cpuinfo") as info:
+            features = next((line for line in info if line.startswith(("flags", "Features"))), "")
+    except OSError:
+        features = platform.node()
+    return [platform.system(), platform.machine(), *platform.libc_ver(), features]
+
+
+def compile_program(compiler: list[str], folder: Path, waiting: Callable[[], None]) -> None:
+    """Build `PROGRAM` in `folder`, calling `waiting` now and then."""
+    fast = ["-O3", *_TUNING.get(platform.machine(), [])]
+    units = [[*fast, "hot.cpp"], ["-O0", "cold.cpp"]]
+    _run_together([[*compiler, *_FLAGS, "-c", *unit] for unit in units], folder, waiting)
+    # The linker keeps the first copy of a shared template, which must be the optimised one.
+    _run_together([[*compiler, "hot.o", "cold.o", "-o", PROGRAM]], folder, waiting)
+
+
+def _run_together(commands: list[list[str]], folder: Path, waiting: Callable[[], None]) -> None:
+    with ExitStack() as stack:
+        log = stack.enter_context((folder / "log.txt").open("w+", errors="replace"))
+        processes = []
+        for command in commands:
+            process = subprocess.Popen(
+                command,
+                cwd=folder,
+                env=os.environ | {"TMPDIR": str(folder)},
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+            stack.callback(_kill_with_children, process)
+            processes.append(process)
+        for process in processes:
+            while process.poll() is None:
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(0.1)
+                waiting()
+        if any(process.returncode for process in processes):
+            log.seek(0)
+            errors = [line.strip() for line in log if "error" in line.lower()]
+            raise CompilerError(
+                f"{commands[0][0]} failed ({errors[0] if errors else 'no message'})"
+            )
+
+
+def _kill_with_children(process: subprocess.Popen[bytes]) -> None:
+    if process.poll() is None:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()

@@ -1,0 +1,218 @@
+"""How a run compares with the reference, and how well either codes the stimulus."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, real_array, whole
+from .._model.code import Code, html_table
+from .run import Run
+
+_VALUES_AT_ONCE = 1 << 19
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """The figures of `compare`. Means are over steps; those that do not apply are None.
+
+    Attributes
+    ----------
+    deviation
+        ||u - u_reference|| / ||u_reference||, over all steps and coefficients.
+    frame_deviation
+        The same for the means over each held stimulus row.
+    support_agreement
+        Of the coefficients that are active in either code, the share that is active in both.
+    E_f, reference_E_f
+        The mean of ||f - A u||^2 / ||f||^2, leaving out steps at which f is zero.
+    E_u, reference_E_u
+        The same for u against the true code.
+    active, reference_active
+        The mean number of active coefficients.
+    spikes_per_step
+    mean_rate, peak_rate
+        In Hz: the mean over all 2n neurons, and the most of any neuron in one step.
+    """
+
+    deviation: float
+    frame_deviation: float
+    support_agreement: float
+    E_f: float | None
+    reference_E_f: float | None
+    E_u: float | None
+    reference_E_u: float | None
+    active: float
+    reference_active: float
+    spikes_per_step: float | None
+    mean_rate: float | None
+    peak_rate: float | None
+
+    def as_dict(self) -> dict[str, float | None]:
+        return asdict(self)
+
+    def _rows(self) -> list[list[str]]:
+        held = None if self.frame_deviation == self.deviation else self.frame_deviation
+        rows: list[tuple[Any, ...]] = [
+            ("deviation", "{:.3g}%", 100 * self.deviation),
+            ("deviation of frame means", "{:.3g}%", held and 100 * held),
+            ("support agreement", "{:.1%}", self.support_agreement),
+            ("stimulus error E_f", "{:.4g}", self.E_f, self.reference_E_f),
+            ("code error E_u", "{:.4g}", self.E_u, self.reference_E_u),
+            ("active coefficients", "{:.1f}", self.active, self.reference_active),
+            ("spikes per step", "{:,.1f}", self.spikes_per_step),
+            ("mean rate", "{:,.1f} Hz", self.mean_rate),
+            ("peak rate", "{:,.0f} Hz", self.peak_rate),
+        ]
+        return [
+            [label, *map(form.format, values), ""][:3]
+            for label, form, *values in rows
+            if values[0] is not None
+        ]
+
+    def __repr__(self) -> str:
+        rows = [["", "network", "reference"], *self._rows()]
+        return "\n".join(f"{a:<25}{b:>14}{c:>12}".rstrip() for a, b, c in rows)
+
+    def _repr_html_(self) -> str:
+        return html_table(["", "network", "reference"], self._rows())
+
+
+def compare(
+    run: Code | ArrayLike,
+    reference: Code | None = None,
+    *,
+    code: ArrayLike | None = None,
+    skip: int = 0,
+) -> Comparison:
+    """Compare a run with the reference. The result prints as a table.
+
+    Parameters
+    ----------
+    run : Run, Solution or (steps, n) array
+    reference : Solution or Run
+        By default the run's own model, solved for its stimulus.
+    code : (T, n) array
+        The true code, such as ``synthetic(...).code``, for E_u.
+    skip : int
+        Steps at the start to leave out.
+
+    Examples
+    --------
+    >>> problem = lb.synthetic(steps=50)
+    >>> reference = lb.LLBI(problem.dictionary).solve(problem.stimulus)
+    >>> round(lb.compare(1.1 * reference.u, reference).deviation, 6)
+    0.1
+    """
+    run, reference = paired(run, reference)
+    skip = whole("skip", skip, 0, len(run.u) - 1)
+    truth = None if code is None else true_code(code, run)
+    first_frame = min(-(-skip // run.hold), len(run.stimulus) - 1)
+    both = either = 0
+    for rows in _row_blocks(run.u, skip):
+        ours, theirs = (np.abs(each.u[rows]) > each._active_above for each in (run, reference))
+        both += int(np.count_nonzero(ours & theirs))
+        either += int(np.count_nonzero(ours | theirs))
+    step_by_step = by_frame = deviation(run.u[skip:], reference.u[skip:])
+    if run.hold > 1:
+        by_frame = deviation(run.frame_means[first_frame:], reference.frame_means[first_frame:])
+    figures: dict[str, Any] = {}
+    for prefix, each in (("", run), ("reference_", reference)):
+        figures[f"{prefix}E_f"] = mean(stimulus_errors(each)[skip:])
+        figures[f"{prefix}E_u"] = None if truth is None else mean(code_errors(each, truth)[skip:])
+        figures[f"{prefix}active"] = mean(active_counts(each)[skip:])
+    agreement = both / either if either else 1.0
+    return Comparison(step_by_step, by_frame, agreement, **figures, **_firing(run, skip))
+
+
+def paired(run: Any, reference: Any) -> tuple[Code, Code]:
+    """`run` and `reference` as codes of the same steps."""
+    if reference is None:
+        if not isinstance(run, Code) or run.start:
+            raise ValueError("reference is needed for an array, or for a stream's later chunk")
+        return run, run.model.solve(run.stimulus, run.hold)
+    if not isinstance(reference, Code):
+        got = type(reference).__name__
+        raise TypeError(f"reference must be the result of model.solve(stimulus), got {got}")
+    u = run.u if isinstance(run, Code) else real_array("run", run)
+    if u.shape != reference.u.shape or getattr(run, "hold", reference.hold) != reference.hold:
+        raise ValueError(
+            f"run {u.shape} and reference {reference.u.shape} differ in shape or hold; "
+            "give both the same stimulus and hold"
+        )
+    if not isinstance(run, Code):
+        run = Code(reference.model, reference.stimulus, reference.hold, reference.start, u)
+    return run, reference
+
+
+def true_code(code: ArrayLike, run: Code) -> Array:
+    truth = real_array("code", code)
+    if truth.shape not in (run.u.shape, (len(run.stimulus), run.u.shape[1])):
+        raise ValueError(f"code must be {len(run.stimulus)}x{run.u.shape[1]}, got {truth.shape}")
+    return truth
+
+
+def _row_blocks(array: Array, first: int = 0) -> Iterator[slice]:
+    length = max(1, _VALUES_AT_ONCE // array.shape[1])
+    for start in range(first, len(array), length):
+        yield slice(start, min(start + length, len(array)))
+
+
+def _largest(array: Array) -> float:
+    """A unit in which squares neither overflow nor vanish."""
+    return float(max(array.max(), -array.min())) or 1.0
+
+
+def deviation(u: Array, reference: Array) -> float:
+    unit, error, size = _largest(reference), 0.0, 0.0
+    for rows in _row_blocks(u):
+        difference, expected = (u[rows] - reference[rows]) / unit, reference[rows] / unit
+        error += float(np.einsum("ij,ij", difference, difference))
+        size += float(np.einsum("ij,ij", expected, expected))
+    return math.sqrt(error / size) if size else math.inf if error else 0.0
+
+
+def _relative_errors(code: Code, targets: Array, estimate: Any) -> Array:
+    """||target - estimate(u)||^2 / ||target||^2 at each step; NaN where the target is zero."""
+    hold, unit, errors = len(code.u) // len(targets), _largest(targets), np.empty(len(code.u))
+    for rows in _row_blocks(code.u):
+        target = targets[np.arange(rows.start, rows.stop) // hold] / unit
+        error = np.square(target - estimate(code.u[rows]) / unit).sum(axis=1)
+        size = np.square(target).sum(axis=1)
+        errors[rows] = error / np.where(size > 0, size, np.nan)
+    return errors
+
+
+def stimulus_errors(code: Code) -> Array:
+    """The paper's E_f at each step."""
+    return _relative_errors(code, code.stimulus, lambda u: u @ code.model.dictionary.T)
+
+
+def code_errors(code: Code, truth: Array) -> Array:
+    """The paper's E_u at each step."""
+    return _relative_errors(code, truth, lambda u: u)
+
+
+def active_counts(code: Code) -> Array:
+    blocks = (np.abs(code.u[rows]) > code._active_above for rows in _row_blocks(code.u))
+    return np.concatenate([np.count_nonzero(block, axis=1) for block in blocks]).astype(float)
+
+
+def mean(values: Array) -> float | None:
+    defined = values[~np.isnan(values)]
+    return float(defined.mean()) if defined.size else None
+
+
+def _firing(run: Code, skip: int) -> dict[str, Any]:
+    if not isinstance(run, Run) or run.decoder is None:
+        return dict.fromkeys(("spikes_per_step", "mean_rate", "peak_rate"))
+    spikes, step = run.spikes._between(skip, len(run.u)), run.model._step
+    per_step = len(spikes) / spikes._steps
+    return {
+        "spikes_per_step": per_step,
+        "mean_rate": per_step / spikes._neurons / step,
+        "peak_rate": max(int(block._binned().max()) for block in spikes._blocks()) / step,
+    }

@@ -1,0 +1,1 @@
+"""Running the network: at once, or as a stream."""
