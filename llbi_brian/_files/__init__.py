@@ -1,0 +1,9 @@
+"""Reading stimuli and dictionaries from files.
+
+`formats` picks a reader by content. The reader returns the numbers as stored, and `orientation`
+decides which axis is which. `loaders` joins the two.
+"""
+
+from .loaders import load_dictionary, load_stimulus, load_video
+
+__all__ = ["load_dictionary", "load_stimulus", "load_video"]

@@ -1,0 +1,103 @@
+"""Telling a file's format, by its content where it has a signature."""
+
+import re
+
+from . import containers, images, sound, tables, text
+from .request import PICKLE_REASON, Request, Stored
+
+_SIGNATURES = {
+    "npy": rb"\x93NUMPY",
+    "npz": rb"PK(\x03\x04|\x05\x06)",
+    "mat73": rb"MATLAB.{506}\x89HDF",
+    "mat": rb"MATLAB.{120}(IM|MI)",
+    "hdf5": rb"(|.{512}|.{1024}|.{2048})\x89HDF\r\n",
+    "sound": rb"(RIFF|RIFX|RF64).{4}WAVE|fLaC|FORM.{4}AIF[FC]",
+    "images": rb"II[*+]\0|MM\0[*+]|GIF8[79]a|\x89PNG|\xff\xd8\xff|BM.{4}\0{4}|RIFF.{4}WEBP",
+    "video": rb".{4}ftyp|\x1a\x45\xdf\xa3|RIFF.{4}AVI |YUV4MPEG2",
+    "pickle": rb"\x80[\x02-\x05][\x95c}\](]",
+    "workbook": rb"\xd0\xcf\x11\xe0",
+}
+_SUFFIXES = {
+    "images": images.SUFFIXES,
+    "video": ".264 .265 .avi .flv .h264 .h265 .hevc .m2ts .m4v .mkv .mov .mp4 .mpeg .mpg .mts .ogv "
+    ".ts .webm .wmv .y4m",
+    "pickle": ".joblib .p .pickle .pkl .pt .pth",
+    "workbook": ".ods .xls .xlsm .xlsx",
+}
+# These may also be text under a misleading name, as MATLAB's `save -ascii` writes.
+_BINARY_SUFFIXES = {
+    "npy": ".npy",
+    "npz": ".npz",
+    "mat": ".mat",
+    "hdf5": ".h5 .hdf5 .nwb",
+    "sound": ".mp3 .ogg .wav",
+}
+_READERS = {
+    "npy": containers.read_npy,
+    "npz": containers.read_npz,
+    "mat": containers.read_mat,
+    "mat73": containers.read_mat73,
+    "hdf5": containers.read_hdf5,
+    "sound": sound.read_sound,
+    "images": images.read_images,
+    "text": tables.read_table,
+}
+_REFUSALS = {
+    "pickle": f"is a pickle, {PICKLE_REASON}",
+    "workbook": "is a spreadsheet workbook; save the sheet as CSV",
+    "video": "is a video, not a matrix; load_video reads it as a stimulus",
+    "unknown": "is binary data in no known format; if it holds raw samples, "
+    "read them with numpy.fromfile and save them with numpy.save",
+}
+
+
+def identify(request: Request) -> str:
+    """The format's name, after checking that the options given apply to it."""
+    found = _format(request)
+    applies = {
+        "key": found in ("npz", "mat", "mat73", "hdf5"),
+        "columns": found not in ("images", "video"),
+        "axis": found not in ("images", "video", "sound"),
+        "header_lines": found == "text",
+        "decimal": found == "text",
+    }
+    for name, allowed in applies.items():
+        if not allowed and getattr(request, name) is not None and found in (*_READERS, "video"):
+            option = request.option(request.axis_name if name == "axis" else name)
+            raise request.error(f"{option} does not apply to this format ({found}); leave it out")
+    return found
+
+
+def read(request: Request, found: str) -> Stored:
+    """The numbers in a file of the format `found`."""
+    if found in _REFUSALS:
+        raise request.error(_REFUSALS[found])
+    return _READERS[found](request)
+
+
+def _format(request: Request) -> str:
+    path = request.path
+    if path.is_dir():
+        return "images"
+    if not path.exists():
+        raise FileNotFoundError(f"{request.file}: no such file or folder")
+    if not path.is_file():
+        raise request.error("is not a regular file; save the data to a file first")
+    with path.open("rb") as file:
+        start = file.read(4096)
+    if not start:
+        raise request.error("is empty")
+    if start.startswith(b"version https://git-lfs"):
+        raise request.error("is a Git LFS pointer, not the data; fetch that with `git lfs pull`")
+    by_suffix = _named(path.suffix, _SUFFIXES)
+    for name, signature in _SIGNATURES.items():
+        if re.match(signature, start, re.DOTALL):
+            return by_suffix if name == "npz" and by_suffix else name
+    if text.is_text(start):
+        # Laboratory software often gives tab-separated text the suffix .xls.
+        return by_suffix if by_suffix in ("images", "pickle") else "text"
+    return by_suffix or _named(path.suffix, _BINARY_SUFFIXES) or "unknown"
+
+
+def _named(suffix: str, suffixes: dict[str, str]) -> str | None:
+    return next((name for name, own in suffixes.items() if suffix.lower() in own.split()), None)
