@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import Array
 from .._inputs.dictionaries import Kronecker
 from . import draws
 from .layout import MOST_GRAM_ATOMS, Layout
@@ -39,21 +40,24 @@ def weight_needs(setup: Setup) -> dict[str, tuple[float, str]]:
     return needs
 
 
+def thresholds_of(setup: Setup) -> Array:
+    """The thresholds of the on and then the off neurons."""
+    iteration, n = setup.model._iteration, setup.model.dictionary.shape[1]
+    gamma = np.tile(np.broadcast_to(iteration.gamma, n), 2)
+    if spread := setup.imperfections.mismatch:
+        scatter = draws.normal(setup.seed, 0, np.arange(2 * n), draws.MISMATCH)
+        gamma *= np.maximum(1 + spread * scatter, 0)
+    if iteration.nonnegative:
+        gamma[n:] = np.finfo(float).max
+    return gamma
+
+
 def _neuron_values(setup: Setup, layout: Layout) -> dict[str, Any]:
     iteration, code, flaws = setup.model._iteration, setup.spike_code, setup.imperfections
     n, substeps, dt = layout.atoms, setup.substeps, setup.dt
-    index = np.arange(2 * n)
 
     def on_and_off(value: Any) -> Any:
         return np.tile(np.broadcast_to(value, n), 2)
-
-    gamma = on_and_off(iteration.gamma)
-    if flaws.mismatch:
-        gamma *= np.maximum(
-            1 + flaws.mismatch * draws.normal(setup.seed, 0, index, draws.MISMATCH), 0
-        )
-    if iteration.nonnegative:
-        gamma[n:] = np.finfo(float).max
 
     # A spike that counts for one step is spread over it when clocked, and else lasts one time step.
     quantum = code.size / (substeps if layout.neuron.graded else 1)
@@ -65,10 +69,10 @@ def _neuron_values(setup: Setup, layout: Layout) -> dict[str, Any]:
     values |= {
         "alpha": on_and_off(iteration.alpha),
         "eta": on_and_off(iteration.eta),
-        "gamma": gamma,
+        "gamma": thresholds_of(setup),
         "leak": on_and_off(iteration.leak_per(substeps) / dt),
         "input_rate": on_and_off(iteration.input_weight(substeps) / dt),
-        "other": (index + n) % (2 * n),
+        "other": (np.arange(2 * n) + n) % (2 * n),
         "step": code.step,
         "substeps": substeps,
         "quantum": quantum,

@@ -1,0 +1,95 @@
+"""Plots of one quantity against another."""
+
+from collections.abc import Iterable
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._checks import number
+from .._model.models import LLBI
+from .._neurons.base import Neuron
+from .._results.metrics import compare
+from .._simulation.simulate import simulate
+from ._style import CODE, OFF, ON, REFERENCE, SERIES, axes, legend_above
+
+_LEVELS, _SETTLING, _MEASURED = 31, 100, 200
+# Atoms this small leave the lateral weights, their squares, without effect.
+_TINY = 1e-6
+
+
+def fi_curve(neuron: Neuron | None = None, gamma: float = 1.0, ax: Axes | None = None) -> Axes:
+    """The measured f-I curve of an on/off pair, over the shrink function.
+
+    It simulates uncoupled pairs under constant inputs, for 200 steps after they have settled.
+    An input is given as the voltage at which it would hold a silent membrane.
+    """
+    gamma = number("gamma", gamma, above=True)
+    levels = np.linspace(-3 * gamma, 3 * gamma, _LEVELS)
+    model = LLBI(_TINY * np.eye(_LEVELS), alpha=0.9, eta=0.1, gamma=gamma)
+    run = simulate(model, [levels / _TINY], neuron, hold=_SETTLING + _MEASURED, seed=0)
+    measured = run.u[_SETTLING:].mean(axis=0)
+
+    ax = axes(ax, (5, 3.5))
+    ax.plot(levels, model._iteration.shrink(levels), color=REFERENCE, lw=1, label="shrink")
+    ax.plot(levels[levels >= 0], measured[levels >= 0], "o", color=ON, ms=4, label="on")
+    ax.plot(levels[levels < 0], measured[levels < 0], "s", color=OFF, ms=4, label="off")
+    ax.set(xlabel="input, as steady voltage v (stimulus units)", ylabel=CODE)
+    code = run.spikes._code
+    if run.decoder is not None and not code.signals_changes:
+        hertz = 1 / (code.area * code.step)
+        both_ways: Any = lambda u: u * hertz, lambda rate: rate / hertz
+        rates = ax.secondary_yaxis("right", functions=both_ways)
+        rates.set_ylabel("on rate - off rate (Hz)")
+    legend_above(ax)
+    return ax
+
+
+def error_vs_spikes(results: Any, ax: Axes | None = None) -> Axes:
+    """Deviation against spikes per step, with a line for each neuron type.
+
+    `results` is a table from `sweep`, whose seeds are reduced to medians, or a list of runs.
+    Types without spikes are drawn as level lines, or named in the legend if they are exact.
+    """
+    lines: dict[str, dict[Any, list[tuple[float, float]]]] = {}
+    for name, setting, spikes, deviation in _points(results):
+        lines.setdefault(name, {}).setdefault(setting, []).append((spikes, 100 * deviation))
+    ax = axes(ax, (6, 4))
+    for (name, settings), colour, marker in zip(lines.items(), cycle(SERIES), cycle("os^Dv")):
+        spikes, percent = np.array(
+            sorted(np.median(s, axis=0).tolist() for s in settings.values())
+        ).T
+        if spikes.any():
+            ax.plot(spikes, percent, color=colour, marker=marker, label=name)
+        elif percent.max() > 1e-6:
+            ax.axhline(percent.max(), color=colour, ls="--", label=f"{name} (no spikes)")
+        else:
+            ax.plot([], [], " ", label=f"{name}: no spikes, {percent.max():.0e}%")
+    ax.set(xscale="log", yscale="log", xlabel="spikes per step", ylabel="deviation (%)")
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def _points(results: Any) -> Iterable[tuple[str, Any, Any, Any]]:
+    """(line, setting, spikes per step, deviation) of each result."""
+    if hasattr(results, "columns"):
+        columns = list(results.columns)
+        settings = [
+            c for c in columns[: columns.index("deviation")] if c not in ("seed", "substeps")
+        ]
+        rows = results.dropna(subset="deviation").fillna({"spikes_per_step": 0}).to_dict("records")
+    else:
+        settings, rows = ["setting"], []
+        for run in results:
+            figures = compare(run)
+            about = {
+                "neuron": type(run.neuron).__name__,
+                "timing": run.timing,
+                "setting": run.neuron,
+            }
+            rows.append(about | figures.as_dict())
+    several_timings = len({row.get("timing") for row in rows}) > 1
+    for row in rows:
+        line = f"{row['neuron']}, {row['timing']}" if several_timings else row["neuron"]
+        yield line, repr([row[c] for c in settings]), row["spikes_per_step"] or 0, row["deviation"]
