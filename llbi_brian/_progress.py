@@ -10,14 +10,14 @@ _QUIET_SECONDS = 0.5
 
 def progress_bar(label: str, total: int, progress: bool | None, unit: str) -> Any:
     """A bar on standard error. With `progress` None it shows in terminals and notebooks only."""
-    if progress is None:
-        progress = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
     return tqdm(
         desc=label,
         total=total,
         unit=unit,
-        disable=not progress,
+        disable=not (watched if progress is None else progress),
         delay=_QUIET_SECONDS,
         miniters=0,
+        mininterval=0.1 if watched else _QUIET_SECONDS,
         leave=False,
     )

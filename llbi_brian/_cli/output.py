@@ -1,0 +1,54 @@
+"""What the command prints and writes."""
+
+import argparse
+import json
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from .._atomic import replacing
+
+
+def checked_folder(args: argparse.Namespace, names: Iterable[str | None]) -> Path:
+    """The output folder, checked before any work so that no result is lost or overwritten."""
+    folder = Path(args.out).expanduser()
+    if folder.exists() and not folder.is_dir():
+        raise NotADirectoryError(f"--out {folder} is a file; give a folder")
+    for name in filter(None, names):
+        if (folder / name).exists() and not args.overwrite:
+            raise FileExistsError(f"{folder / name} exists; add --overwrite, or give another --out")
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def to_json(data: Any) -> str:
+    return json.dumps(_finite(data), indent=2, allow_nan=False)
+
+
+def _finite(data: Any) -> Any:
+    """JSON has no NaN or infinity, so they become null."""
+    if isinstance(data, dict):
+        return {key: _finite(value) for key, value in data.items()}
+    if isinstance(data, list):
+        return [_finite(value) for value in data]
+    return None if isinstance(data, float) and not math.isfinite(data) else data
+
+
+def write_text(path: Path, text: str) -> Path:
+    with replacing(path) as file:
+        file.write(text.encode())
+    return path
+
+
+def write_figure(path: Path, figure: Any) -> Path:
+    with replacing(path) as file:
+        figure.savefig(file, format="png", dpi=110)
+    return path
+
+
+def report(args: argparse.Namespace, data: dict[str, Any], text: str, files: list[Path]) -> None:
+    if args.json:
+        print(to_json(data | {"files": [str(path) for path in files]}))
+    else:
+        print(text + "".join(["\n" * bool(files), *(f"\nwrote {path}" for path in files)]))

@@ -1,0 +1,124 @@
+"""The command's flags."""
+
+import argparse
+import re
+from typing import Any, NoReturn
+
+from .. import __version__
+from .._checks import Time, as_time
+from .file_options import add_file_options
+
+NEURONS = {
+    "regular": "Regular",
+    "rate": "Rate",
+    "poisson": "Poisson",
+    "lif": "LIF",
+    "delta": "Delta",
+}
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break as soon as a flag is added.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"llbi-brian: error: {message} (see {self.prog} --help)\n")
+
+
+def time_with_unit(text: str) -> Time:
+    match = re.fullmatch(r"([\d.]+(?:e[-+]?\d+)?|inf)[ *]*(s|ms|us)", text)
+    if match is None:
+        raise argparse.ArgumentTypeError(f"must be a time with its unit, such as 2ms; got {text!r}")
+    return as_time(float(match[1]) * _SECONDS[match[2]])
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="llbi-brian", description="Online sparse coding with on/off spikes.")
+    parser.add_argument("--version", action="version", version=f"llbi-brian {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, handler: str, summary: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=summary)
+        added.set_defaults(handler=handler)
+        added.add_argument("--json", action="store_true", help="print the figures as JSON")
+        if name != "cache":
+            add, out = added.add_argument, f"llbi-{name}"
+            add("--out", default=out, metavar="DIR", help=f"folder to write to (default: {out})")
+            add("--overwrite", action="store_true", help="replace earlier results in DIR")
+            add("--quiet", action="store_true", help="show no progress bars")
+        return added
+
+    _add_network_options(
+        command("demo", "runs.demo", "Run the paper's experiment 4.1 with spikes.")
+    )
+
+    run = command("run", "runs.run", "Code your own stimulus with spikes.")
+    add_file_options(run)
+    _add_model_options(run)
+    _add_network_options(run)
+
+    add = command("reproduce", "reproduce.reproduce", "Draw the paper's five figures.").add_argument
+    add("--foreman", metavar="FILE", help="your copy of the foreman clip")
+    add("--seeds", type=int, default=10, metavar="N", help="seeds of 4.1 and 4.2 (default: 10)")
+
+    summary = "Run a grid of settings. STIMULUS may be 'synthetic': experiment 4.1 for each seed."
+    sweep = command("sweep", "sweep.sweep", summary)
+    add = sweep.add_argument
+    add(
+        "--grid",
+        action="append",
+        required=True,
+        metavar="NAME=A,B,...",
+        help="one axis, such as gain=10,20 or neuron=lif,delta or tau_m=10ms,100ms; repeat it",
+    )
+    add("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on instead")
+    add_file_options(sweep)
+    _add_model_options(sweep)
+    _add_network_options(sweep)
+
+    cache = command("cache", "cache.cache", "Show or clear the cache of compiled networks.")
+    cache.add_argument("action", nargs="?", choices=("show", "clear"), default="show")
+    return parser
+
+
+def _add_model_options(parser: argparse.ArgumentParser) -> None:
+    about = (
+        "Video with dct gets the paper's settings. Other data gets a safe eta and a fitted gamma."
+    )
+    group = parser.add_argument_group("the model", about)
+    add, leak = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    add("--model", choices=("llbi", "slca"), default="llbi")
+    leak("--alpha", type=float, help="share of v that is kept each step")
+    leak("--tau-m", type=time_with_unit, metavar="TIME", help="in place of alpha, such as 100ms")
+    add("--eta", type=float, help="learning rate")
+    add("--rate", type=float, help="SLCA's Euler step")
+    sparsity = group.add_mutually_exclusive_group().add_argument
+    sparsity("--gamma", type=float, help="firing threshold")
+    sparsity("--threshold", type=float, help="SLCA's threshold")
+    sparsity("--active", type=float, metavar="N", help="fit the threshold to N active coefficients")
+    add("--nonnegative", action="store_true", help="use on neurons alone")
+    add("--step", type=time_with_unit, metavar="TIME", help="length of one step (default: 1ms)")
+    add(
+        "--hold",
+        type=int,
+        metavar="N",
+        help="steps per row (default: 33 for frames and windows, or 1)",
+    )
+
+
+def _add_network_options(parser: argparse.ArgumentParser) -> None:
+    about = "What is left out is picked from the data."
+    add = parser.add_argument_group("the network", about).add_argument
+    add("--neuron", choices=NEURONS, type=str.lower, help="default: regular")
+    add("--gain", type=float, help="spikes per step per unit of code (regular, poisson)")
+    add("--delta", type=float, help="what one spike is worth (lif, delta)")
+    add("--tau-syn", type=time_with_unit, metavar="TIME", help="synaptic time constant (lif)")
+    add("--refractory", type=time_with_unit, metavar="TIME", help="refractory period (lif)")
+    add("--substeps", type=int, metavar="K", help="Brian2 time steps per step")
+    add("--timing", choices=("clocked", "continuous"), help="default: clocked")
+    add("--wiring", choices=("dense", "synapses", "dale"), help="default: dense")
+    add("--backend", choices=("standalone", "numpy"), help="default: standalone, given a compiler")
+    add("--seed", type=int, help="for random neurons, and for the synthetic stimulus")

@@ -1,0 +1,85 @@
+"""From flags to a model and the options of a run."""
+
+import argparse
+from collections.abc import Iterable
+from dataclasses import fields
+from typing import Any
+
+from .._checks import Array
+from .._inputs.dictionaries import squared_norm
+from .._model.iteration import rounded_down
+from .._model.models import LLBI, SLCA, Model
+from .._neurons import types
+from .._neurons.base import Neuron
+from .._paper.experiments import VIDEO_HOLD, VIDEO_MODEL
+from .._studies.calibration import calibrate
+from .file_options import Inputs
+from .parser import NEURONS
+
+NEURON_FLAGS = ("gain", "delta", "tau_syn", "refractory")
+NETWORK_FLAGS = ("substeps", "timing", "wiring", "backend", "seed")
+_MODEL_FLAGS = {"llbi": ("alpha", "tau_m", "eta", "gamma"), "slca": ("rate", "threshold")}
+_CHANNELS_PER_ACTIVE = 6
+# Fitting gamma takes several passes, so a long stimulus gives only its start.
+_MOST_FITTED_STEPS = 5000
+
+
+def given(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def _refuse(names: Iterable[str], owner: str) -> None:
+    for name in names:
+        raise ValueError(f"--{name.replace('_', '-')} does not apply to {owner}")
+
+
+def neuron_type(name: str) -> Any:
+    if name.lower() not in NEURONS:
+        raise ValueError(f"neuron must be one of {', '.join(NEURONS)}, got {name!r}")
+    return getattr(types, NEURONS[name.lower()])
+
+
+def neuron_from(args: argparse.Namespace) -> Neuron:
+    name, parameters = args.neuron or "regular", given(args, NEURON_FLAGS)
+    kind = neuron_type(name)
+    _refuse(parameters.keys() - {field.name for field in fields(kind)}, f"--neuron {name}")
+    neuron: Neuron = kind(**parameters)
+    return neuron
+
+
+def hold_from(args: argparse.Namespace, inputs: Inputs) -> int:
+    """Frames and windows change too much from row to row to be followed in one step."""
+    jumps = inputs.kind == "video" or inputs.reconstruction_name is not None
+    return (VIDEO_HOLD if jumps else 1) if args.hold is None else int(args.hold)
+
+
+def model_from(
+    args: argparse.Namespace, dictionary: Any, stimulus: Array, hold: int, kind: str
+) -> Model:
+    """`kind` is that of `Inputs`, or "synthetic"."""
+    own = given(args, _MODEL_FLAGS[args.model])
+    foreign = given(args, _MODEL_FLAGS["slca" if args.model == "llbi" else "llbi"])
+    _refuse(foreign, f"--model {args.model}")
+    shared = {"step": args.step, "nonnegative": args.nonnegative}
+    is_paper_video = kind == "video" and args.dictionary == "dct"
+    from_paper = args.model == "llbi" and (is_paper_video or kind == "synthetic")
+    model: Model
+    if args.model == "slca":
+        safe = min(0.5, rounded_down(1 / squared_norm(dictionary)))
+        model = SLCA(dictionary, safe, **shared).replace(**own)
+    else:
+        model = LLBI(dictionary, **(VIDEO_MODEL if is_paper_video else {}), **shared).replace(**own)
+        if not from_paper and args.eta is None:
+            model = model.replace(eta=model._safe_eta())
+    if args.active is None and (from_paper or own.keys() & {"gamma", "threshold"}):
+        return model
+    m, n = dictionary.shape
+    active = min(max(m / _CHANNELS_PER_ACTIVE, 1), n / 2) if args.active is None else args.active
+    try:
+        return calibrate(
+            model, stimulus[: -(-_MOST_FITTED_STEPS // max(hold, 1))], active, hold=hold
+        )
+    except ValueError as error:
+        if not str(error).startswith("no "):
+            raise
+        raise ValueError(f"{error} with --active, or give the threshold yourself") from None

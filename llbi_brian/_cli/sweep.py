@@ -1,0 +1,68 @@
+"""The command ``sweep``."""
+
+import argparse
+from contextlib import suppress
+from typing import Any
+
+from .._inputs.synthetic import synthetic
+from .._studies import sweeps
+from .file_options import read_inputs
+from .output import checked_folder, report, write_text
+from .parser import time_with_unit
+from .settings import NETWORK_FLAGS, NEURON_FLAGS, given, hold_from, model_from, neuron_type
+
+_SHOWN = ("deviation", "E_f", "active", "spikes_per_step")
+
+
+def sweep(args: argparse.Namespace) -> None:
+    grid, fixed = _grid(args.grid), given(args, [*NEURON_FLAGS, *NETWORK_FLAGS])
+    if args.neuron:
+        fixed["neuron"] = neuron_type(args.neuron)()
+    stimulus: Any
+    if args.stimulus == "synthetic":
+        stimulus, first, hold = synthetic, synthetic(), 1 if args.hold is None else args.hold
+        model = model_from(args, first.dictionary, first.stimulus, hold, "synthetic")
+    else:
+        inputs = read_inputs(args)
+        stimulus, hold = inputs.stimulus, hold_from(args, inputs)
+        model = model_from(args, inputs.dictionary, stimulus, hold, inputs.kind)
+    if "hold" not in grid:
+        fixed["hold"] = hold
+    folder = checked_folder(args, ["sweep.csv"])
+    table = sweeps.sweep(
+        model,
+        stimulus,
+        grid,
+        workers=args.workers,
+        client=args.scheduler,
+        checkpoint=folder / "points",
+        progress=not args.quiet,
+        **fixed,
+    )
+    notes = [name for name in ("warning", "error") if table[name].notna().any()]
+    text = table[[*grid, *_SHOWN, *notes]].to_string(index=False, na_rep="", float_format="%.4g")
+    files = [write_text(folder / "sweep.csv", table.to_csv(index=False, lineterminator="\n"))]
+    report(
+        args, {"model": repr(model), "points": table.to_dict("records")}, f"{model}\n{text}", files
+    )
+
+
+def _grid(axes: list[str]) -> dict[str, list[Any]]:
+    grid: dict[str, list[Any]] = {}
+    for axis in axes:
+        flag, _, values = axis.partition("=")
+        if (name := flag.replace("-", "_")) in grid or not values:
+            raise ValueError(
+                f"--grid takes each NAME=A,B,... once, such as gain=10,20; got {axis!r}"
+            )
+        grid[name] = [_value(name, text.strip()) for text in values.split(",")]
+    return grid
+
+
+def _value(name: str, text: str) -> Any:
+    if name == "neuron":
+        return neuron_type(text)()
+    for read in (int, float, time_with_unit):
+        with suppress(ValueError, argparse.ArgumentTypeError):
+            return read(text)
+    return {"true": True, "false": False}.get(text.lower(), text)

@@ -1,0 +1,1 @@
+"""Reproducing the paper (Hu and Chklovskii), with the spiking network as a third curve."""
