@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import llbi_brian as lb
+
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")
@@ -24,3 +26,26 @@ def data():
     if not os.environ.get("LLBI_BRIAN_DATA"):
         pytest.skip("set LLBI_BRIAN_DATA to a folder with the public data files (docs/testing.md)")
     return Path(os.environ["LLBI_BRIAN_DATA"])
+
+
+@pytest.fixture(scope="session")
+def small():
+    """One small shape for most tests, so that they share builds."""
+    return lb.synthetic(m=8, n=12, active=3, steps=40, alpha=0.95, seed=1)
+
+
+@pytest.fixture(scope="session")
+def model(small):
+    return lb.LLBI(small.dictionary, alpha=0.9, eta=0.3, gamma=0.3)
+
+
+@pytest.fixture
+def no_compiling(monkeypatch):
+    """Fail the test if any code is generated."""
+    from llbi_brian._backends import generation, in_process
+
+    def refuse(*arguments):
+        pytest.fail("a network was built")
+
+    monkeypatch.setattr(generation, "generate", refuse)
+    monkeypatch.setattr(in_process, "NumpyEngine", refuse)

@@ -75,10 +75,10 @@ def cached_build(
         with suppress(OSError):
             os.utime(entry)
         yield entry / PROGRAM, manifest
-        if is_new:
-            trim(folder, MOST_BYTES)
     finally:
         lock.release()
+    if is_new:
+        trim(folder, MOST_BYTES)
 
 
 def _lock(folder: Path, key: str) -> FileLock:

@@ -3,6 +3,7 @@
 import argparse
 import json
 import math
+import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,9 @@ def checked_folder(args: argparse.Namespace, names: Iterable[str | None]) -> Pat
     for name in filter(None, names):
         if (folder / name).exists() and not args.overwrite:
             raise FileExistsError(f"{folder / name} exists; add --overwrite, or give another --out")
-    folder.mkdir(parents=True, exist_ok=True)
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise PermissionError(f"--out {folder} cannot be written to; give another folder")
     return folder
 
 
@@ -36,12 +39,14 @@ def _finite(data: Any) -> Any:
 
 
 def write_text(path: Path, text: str) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as file:
         file.write(text.encode())
     return path
 
 
 def write_figure(path: Path, figure: Any) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as file:
         figure.savefig(file, format="png", dpi=110)
     return path

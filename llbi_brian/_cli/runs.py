@@ -39,6 +39,7 @@ def run(args: argparse.Namespace) -> None:
     model = model_from(args, inputs.dictionary, inputs.stimulus, hold, inputs.kind)
     options = given(args, NETWORK_FLAGS)
     result = simulate(model, inputs.stimulus, neuron, hold, progress=not args.quiet, **options)
+    folder.mkdir(parents=True, exist_ok=True)
     result.save(folder / "run.npz")
 
     reference = model.solve(inputs.stimulus, hold)

@@ -6,6 +6,7 @@ from dataclasses import fields
 from typing import Any
 
 from .._checks import Array
+from .._errors import warn
 from .._inputs.dictionaries import squared_norm
 from .._model.iteration import rounded_down
 from .._model.models import LLBI, SLCA, Model
@@ -19,7 +20,6 @@ from .parser import NEURONS
 NEURON_FLAGS = ("gain", "delta", "tau_syn", "refractory")
 NETWORK_FLAGS = ("substeps", "timing", "wiring", "backend", "seed")
 _MODEL_FLAGS = {"llbi": ("alpha", "tau_m", "eta", "gamma"), "slca": ("rate", "threshold")}
-_CHANNELS_PER_ACTIVE = 6
 # Fitting gamma takes several passes, so a long stimulus gives only its start.
 _MOST_FITTED_STEPS = 5000
 
@@ -73,13 +73,14 @@ def model_from(
             model = model.replace(eta=model._safe_eta())
     if args.active is None and (from_paper or own.keys() & {"gamma", "threshold"}):
         return model
+    sample = stimulus[: -(-_MOST_FITTED_STEPS // max(hold, 1))]
+    if args.active is not None:
+        return calibrate(model, sample, args.active, hold=hold)
     m, n = dictionary.shape
-    active = min(max(m / _CHANNELS_PER_ACTIVE, 1), n / 2) if args.active is None else args.active
     try:
-        return calibrate(
-            model, stimulus[: -(-_MOST_FITTED_STEPS // max(hold, 1))], active, hold=hold
-        )
-    except ValueError as error:
-        if not str(error).startswith("no "):
-            raise
-        raise ValueError(f"{error} with --active, or give the threshold yourself") from None
+        # As in the paper: 10 active of 64 channels step by step, and 510 of 1024 for held frames.
+        return calibrate(model, sample, min(m / (6 if hold == 1 else 2), n / 4), hold=hold)
+    except ValueError:
+        name = "gamma" if args.model == "llbi" else "threshold"
+        warn(f"{name} could not be fitted to so little data; set it with --{name}")
+        return model.replace(**{name: 0.1 * abs(stimulus).max()})

@@ -176,8 +176,9 @@ class RunningSum(Decoder):
 class InterSpikeInterval(Decoder):
     """The inverse of the last interval, or of the time since the last spike if that is longer.
 
-    It lags by about one interval. For `Delta`, the interval interpolates between the levels of
-    the running sum.
+    Intervals that end in the same step are averaged, as each alone is only a few time steps
+    long. It lags by about one interval. For `Delta`, the interval interpolates between the levels
+    of the running sum.
 
     Parameters
     ----------
@@ -196,27 +197,22 @@ class InterSpikeInterval(Decoder):
         return steps * code.substeps
 
     def _filter(self, code: SpikeCode, level: Array) -> Filter:
-        last, before = np.full(len(level), -1e18), np.full(len(level), -2e18)
+        last, interval = np.full(len(level), -1e18), np.full(len(level), 1e18)
         longest, now, total = self._longest_ticks(code), 0, _trace(level.copy(), 0)
 
         def advance(block: Spikes) -> Array:
             nonlocal now
             rows = np.empty((block._steps, len(level)))
             for step, row in enumerate(rows):
-                fired = block._between(step, step + 1)
-                ticks = fired._ticks + float(now)
-                before[fired.i] = last[fired.i]
-                np.maximum.at(last, fired.i, ticks)
-                earlier = ticks < last[fired.i]
-                np.maximum.at(before, fired.i[earlier], ticks[earlier])
+                _update_intervals(block._between(step, step + 1), now, longest, last, interval)
                 now += code.substeps
-                interval, waited = last - before, now - 1 - last
+                waited = now - 1 - last
                 if code.signals_changes:
                     on_time = (waited < interval) & (interval <= longest)
                     row[:] = np.where(on_time, (waited + 0.5) / interval - 0.5, 0)
                 else:
-                    interval = np.maximum(interval, waited)
-                    row[:] = np.where(interval <= longest, code.substeps / interval, 0)
+                    gap = np.maximum(interval, waited)
+                    row[:] = np.where(gap <= longest, code.substeps / gap, 0)
             return rows + total(block) if code.signals_changes else rows
 
         return advance
@@ -231,7 +227,19 @@ class InterSpikeInterval(Decoder):
         gaps = gaps[gaps <= self._longest_ticks(code)]
         if code.signals_changes or not len(gaps):
             return 0.0
-        return float(gaps.mean()) * code.step / code.substeps
+        return max(float(gaps.mean()) / code.substeps, 0.5) * code.step
+
+
+def _update_intervals(
+    fired: Spikes, now: int, longest: float, last: Array, interval: Array
+) -> None:
+    """Move each neuron's `last` spike and mean `interval` on by one step's spikes."""
+    neurons, firsts, counts = np.unique(fired.i, return_index=True, return_counts=True)
+    ticks, before = fired._ticks + float(now), last[neurons]
+    np.maximum.at(last, fired.i, ticks)
+    # The gap that ends a silence is no interval, if the step has others.
+    woke = (ticks[firsts] - before > longest) & (counts > 1)
+    interval[neurons] = (last[neurons] - np.where(woke, ticks[firsts], before)) / (counts - woke)
 
 
 def own_decoder(code: SpikeCode) -> Decoder:

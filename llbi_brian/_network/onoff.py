@@ -197,7 +197,7 @@ class OnOffNetwork(BrianObject):
         if getattr(getattr(monitor, "source", None), "id", None) != self.neurons.id:
             raise ValueError("monitor must be a SpikeMonitor of this network's .neurons")
         code, dt = self._setup.spike_code, self._setup.dt
-        steps = round(float(self.clock.t_) / dt) // self.substeps
+        steps = round(self.clock.variables["t"].get_value()[0] / dt) // self.substeps
         ticks = np.rint(np.asarray(monitor.t_[:]) / dt).astype(np.int64)
         done = ticks < steps * self.substeps
         spikes = Spikes(

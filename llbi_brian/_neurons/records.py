@@ -32,6 +32,13 @@ class AbsentNeuron(Neuron):
         return {name: from_plain(value) for name, value in self.record["parameters"].items()}
 
     @property
+    def equations(self) -> str:  # type: ignore[override]
+        raise ValueError(
+            f"the neuron {self} comes from a file; define or import that class, "
+            "with the same equations, before loading the file"
+        )
+
+    @property
     def _is_graded(self) -> bool:
         return self.record["spike_size"] is None
 

@@ -16,8 +16,7 @@ from .._circuit.values import weight_needs
 from .._errors import DivergenceError
 from .._memory import require_room
 from .._model.models import Model
-from .._neurons.base import Neuron
-from .._neurons.records import AbsentNeuron
+from .._neurons.base import Neuron, checked_neuron
 from .._results.run import Run
 from .stepping import Position, advance, checked_record, result_needs, warn_of_saturation
 
@@ -144,11 +143,7 @@ class Stream:
 
 def read_stream(archive: Archive) -> Stream:
     setup, fields = read_setup(archive), archive.fields
-    if isinstance(setup.neuron, AbsentNeuron):
-        raise ValueError(
-            f"this stream ran the neuron {setup.neuron}; define or import that class, "
-            "with the same equations, before loading it"
-        )
+    checked_neuron(setup.neuron)
     stream = Stream.__new__(Stream)
     # A stream that ran compiled may be resumed where there is no compiler.
     backend = "numpy" if fields["backend"] == "numpy" else None

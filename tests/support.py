@@ -1,0 +1,46 @@
+"""What several test files share."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+from textwrap import dedent
+
+import numpy as np
+import pytest
+from brian2 import ms
+
+import llbi_brian as lb
+
+ROOT = Path(__file__).parents[1]
+SPIKING = [lb.Regular(10), lb.Poisson(10), lb.LIF(0.1, 2 * ms), lb.Delta(0.05)]
+NEURONS = [lb.Rate(), *SPIKING]
+
+
+def each(neurons):
+    return pytest.mark.parametrize("neuron", neurons, ids=lambda neuron: type(neuron).__name__)
+
+
+def assert_same_run(ours, theirs):
+    """The same spikes; for graded neurons, the same code to rounding."""
+    assert np.abs(theirs.u).max() > 0.5
+    np.testing.assert_array_equal(ours.spikes.i, theirs.spikes.i)
+    np.testing.assert_array_equal(ours.spikes.t, theirs.spikes.t)
+    np.testing.assert_allclose(ours.u, theirs.u, rtol=0, atol=1e-10)
+
+
+def start_python(code, *arguments, **options):
+    environment = os.environ | {name: str(v) for name, v in options.pop("env", {}).items()}
+    command = [sys.executable, "-c", dedent(code), *map(str, arguments)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command, env=environment, **pipes, **options)
+
+
+def finish(process):
+    out, errors = process.communicate(timeout=400)
+    assert process.returncode == 0, errors
+    return out
+
+
+def run_python(code, *arguments, **options):
+    return finish(start_python(code, *arguments, **options))

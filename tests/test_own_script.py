@@ -1,0 +1,166 @@
+"""OnOffNetwork inside a user's own Brian2 script."""
+
+import brian2 as b2
+import numpy as np
+import pytest
+from brian2 import Hz, ms
+from support import SPIKING, each, run_python
+
+import llbi_brian as lb
+
+WIRINGS = pytest.mark.parametrize("wiring", ["dense", "synapses", "dale"])
+
+
+@pytest.fixture(autouse=True)
+def numpy_target(monkeypatch):
+    monkeypatch.setitem(b2.prefs, "codegen.target", "numpy")
+    b2.start_scope()
+
+
+def rate_code(network, duration, *others):
+    """Run, and return a clocked network's u for each step."""
+    monitor = b2.StateMonitor(network.neurons, "u", record=True, when="end")
+    b2.Network(network, monitor, *others).run(duration)
+    on, off = np.hsplit(monitor.u[:].T[:: network.substeps], 2)
+    return on - off
+
+
+@each(SPIKING)
+def test_the_magic_run_gives_the_spikes_of_simulate(small, model, neuron, caplog):
+    gamma, step, seed = 7.0, 1, 3  # noqa: F841  (a script's own names must do no harm)
+    network = lb.OnOffNetwork(model, small.stimulus, neuron, hold=2, seed=seed)
+    monitor, off = b2.SpikeMonitor(network.neurons), b2.SpikeMonitor(network.off)
+    b2.run(30 * ms)
+    b2.run(network.duration - 30 * ms)
+    expected = lb.simulate(model, small.stimulus, neuron, 2, substeps=network.substeps, seed=seed)
+    np.testing.assert_array_equal(monitor.i[:], expected.spikes.i)
+    np.testing.assert_array_equal(off.count[:], expected.spikes.count[12:])
+    np.testing.assert_array_equal(network.decode(monitor), expected.u)
+    assert "internal variable" not in caplog.text
+
+
+def test_the_synapses_carry_the_dictionary_and_its_overlaps(small, model):
+    network, A = lb.OnOffNetwork(model, neuron=lb.Regular(10)), small.dictionary
+    G = A.T @ A
+    for synapses, expected in [
+        (network.feedforward, np.hstack([A, -A])),
+        (network.lateral, np.block([[-G, G], [G, -G]])),
+    ]:
+        assert isinstance(synapses, b2.Synapses)
+        weights = np.full(expected.shape, np.nan)
+        weights[synapses.i[:], synapses.j[:]] = synapses.w[:]
+        np.testing.assert_allclose(weights, expected, atol=1e-15)
+    b2.Network(network).run(0 * ms)
+
+
+@WIRINGS
+def test_an_array_is_followed_by_zeros(small, model, wiring):
+    network = lb.OnOffNetwork(model, small.stimulus, lb.Rate(), wiring=wiring)
+    expected = model.solve(np.vstack([small.stimulus, np.zeros((9, 8))])).u
+    np.testing.assert_allclose(rate_code(network, 49 * ms), expected, atol=1e-9)
+
+
+@WIRINGS
+def test_input_from_a_users_variable(small, model, wiring):
+    movie = b2.TimedArray(np.hstack([np.zeros((40, 2)), small.stimulus]), dt=1 * ms)
+    retina = b2.NeuronGroup(10, "light = movie(t, i) : 1", namespace={"movie": movie}, dt=0.5 * ms)
+    fovea = retina[2:]
+    copy = b2.NeuronGroup(10, "light : 1", namespace={"movie": movie}, dt=0.5 * ms)
+    copy.run_regularly("light = movie(t, i)")
+    part = copy[2:]
+    for group, source in ((copy, part.light), (retina, fovea.light)):
+        network = lb.OnOffNetwork(model, source, lb.Rate(), substeps=2, wiring=wiring)
+        u = rate_code(network, 40 * ms, group)
+        np.testing.assert_allclose(u, model.solve(small.stimulus).u, atol=1e-9)
+
+
+@WIRINGS
+@pytest.mark.parametrize("timing", ["clocked", "continuous"])
+def test_input_from_on_and_off_spikes(small, model, wiring, timing):
+    counts = np.round(4 * small.stimulus[0]).astype(int)
+    cells = np.repeat(np.arange(16), np.maximum(np.r_[counts, -counts], 0))
+    places = np.concatenate([np.arange(k) for k in np.bincount(cells)])
+    times = (np.arange(150)[:, None] + 0.05 * places).ravel() * ms
+    retina = b2.SpikeGeneratorGroup(16, np.tile(cells, 150), times, dt=0.05 * ms)
+    options = {"substeps": 20, "wiring": wiring, "timing": timing}
+    network = lb.OnOffNetwork(model, retina, lb.Rate(), input_gain=4, **options)
+    monitor = b2.StateMonitor(network.neurons, "u", record=True, when="end")
+    b2.Network(retina, network, monitor).run(150 * ms)
+    on, off = np.split(monitor.u[:, -20:].mean(axis=1), 2)
+    tolerance = 1e-6 if timing == "clocked" else 0.02
+    np.testing.assert_allclose(on - off, model.solve(counts / 4, 150).u[-1], atol=tolerance)
+
+
+def test_injected_current_holds_a_voltage_and_drives_a_readout(model):
+    network = lb.OnOffNetwork(model.replace(eta=1e-9), neuron=lb.Regular(10), substeps=20)
+    network.on.I[3] = 0.8 / model.tau_m
+    readout = b2.NeuronGroup(1, "received : 1", clock=network.clock)
+    synapses = b2.Synapses(network.on, readout, on_pre="received += 1", clock=network.clock)
+    synapses.connect()
+    script = b2.Network(network, readout, synapses)
+    script.run(100 * ms)
+    before = readout.received[0]
+    script.run(20 * ms)
+    assert network.on.v[3] == pytest.approx(0.8, rel=0.01)
+    assert readout.received[0] - before == pytest.approx(20 * 10 * (0.8 - 0.3), abs=2)
+    assert network.on.I[3] > 0 * Hz
+
+
+@WIRINGS
+def test_store_and_restore_repeat_a_stretch_from_the_middle_of_a_step(small, model, wiring):
+    flaws = lb.Imperfections(delay=0.2 * ms, noise=0.01)
+    options = {"substeps": 40, "wiring": wiring, "imperfections": flaws}
+    network = lb.OnOffNetwork(model, small.stimulus, lb.Poisson(10), **options)
+    monitor = b2.SpikeMonitor(network.neurons)
+    script = b2.Network(network, monitor)
+    script.run(10.5 * ms)
+    script.store()
+    script.run(9.5 * ms)
+    first = network.decode(monitor)
+    script.restore()
+    script.run(9.5 * ms)
+    assert first[11:].any()
+    np.testing.assert_array_equal(network.decode(monitor), first)
+
+
+@pytest.mark.parametrize("mode", ["numpy", "cython", "standalone"])
+def test_two_networks_share_a_script(mode, tmp_path):
+    code = """
+        import sys
+        import brian2 as b2, numpy as np, llbi_brian as lb
+        if sys.argv[1] == "standalone":
+            b2.set_device("cpp_standalone", directory="project")
+            b2.prefs.devices.cpp_standalone.extra_make_args_unix = ["-j2"]
+        else:
+            b2.prefs.codegen.target = sys.argv[1]
+            b2.prefs.codegen.runtime.cython.cache_dir = "cython"
+        b2.prefs.codegen.cpp.extra_compile_args = ["-w", "-O0", "-std=c++17"]
+        cases = []
+        for seed, wiring, neuron in ((1, "dense", lb.Poisson(10)), (2, "synapses", lb.Delta(0.05))):
+            problem = lb.synthetic(m=8, n=12, active=3, steps=20, seed=seed)
+            model = lb.LLBI(problem.dictionary, 0.9, 0.3, 0.3)
+            cases.append((model, problem.stimulus, neuron, dict(wiring=wiring, seed=seed)))
+        one, two = (lb.OnOffNetwork(*case[:3], **case[3]) for case in cases)
+        first, second = b2.SpikeMonitor(one.neurons), b2.SpikeMonitor(two.neurons)
+        b2.run(20 * b2.ms)
+        for network, monitor, case in zip((one, two), (first, second), cases):
+            expected = lb.simulate(*case[:3], substeps=network.substeps, **case[3])
+            print(expected.u.any() and np.array_equal(network.decode(monitor), expected.u))
+    """
+    assert run_python(code, mode, cwd=tmp_path).split() == ["True", "True"]
+
+
+def test_unfit_inputs_are_refused(model):
+    graded = b2.NeuronGroup(8, "x : volt")
+    spiking = b2.PoissonGroup(16, 0 * Hz)
+    short = b2.NeuronGroup(3, "x : 1")
+    for stimulus, options, message in [
+        (graded.x, {}, "must be dimensionless"),
+        (short.x, {}, "variable of 8 neurons, got 3"),
+        (graded, {}, "must have 16 spiking neurons"),
+        (spiking, {}, "needs input_gain"),
+        (None, {"input_gain": 3}, "only where stimulus is a spiking group"),
+    ]:
+        with pytest.raises((TypeError, ValueError), match=message):
+            lb.OnOffNetwork(model, stimulus, lb.Rate(), **options)
+    b2.Network(graded, spiking, short).run(0 * ms)
