@@ -4,10 +4,20 @@
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
+#include <new>
 #include <vector>
 #if defined(__SSE2__)
 #include <xmmintrin.h>
 #endif
+
+// Brian2 makes its arrays with new[]. Unless they start on a cache line, every wide load spans two.
+void* operator new[](std::size_t bytes)
+{
+    void* array;
+    if (posix_memalign(&array, 64, bytes ? bytes : 1)) throw std::bad_alloc();
+    return array;
+}
+void operator delete[](void* array) noexcept { std::free(array); }
 
 namespace llbi {
 
