@@ -14,6 +14,8 @@ from pathlib import Path
 PROGRAM = "network"
 # No -ffast-math: it would reorder sums, and break the comparisons with the largest number.
 _FLAGS = ["-std=c++17", "-w", "-I.", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd"]
+# By default g++ does not vectorise a loop over as many arrays as a neuron has. Clang ignores this.
+_MANY_ARRAYS = "--param=vect-max-version-for-alias-checks=100"
 _TUNING = {"x86_64": ["-march=native", "-mprefer-vector-width=512"]}
 
 
@@ -52,7 +54,7 @@ def _processor() -> list[str]:
 
 def compile_program(compiler: list[str], folder: Path, waiting: Callable[[], None]) -> None:
     """Build `PROGRAM` in `folder`, calling `waiting` now and then."""
-    fast = ["-O3", *_TUNING.get(platform.machine(), [])]
+    fast = ["-O3", _MANY_ARRAYS, *_TUNING.get(platform.machine(), [])]
     units = [[*fast, "hot.cpp"], ["-O0", "cold.cpp"]]
     _run_together([[*compiler, *_FLAGS, "-c", *unit] for unit in units], folder, waiting)
     # The linker keeps the first copy of a shared template, which must be the optimised one.
