@@ -1,0 +1,36 @@
+# Each target sets up what it needs in a virtual environment.
+# Another Python: make test PYTHON=python3.13 VENV=.venv313
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint examples bench
+
+demo: $(VENV)/.core
+	$(BIN)/llbi-brian demo --overwrite
+
+test: $(VENV)/.test
+	$(BIN)/pytest -n auto -m "not example"
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# One at a time, as sweeps use every core.
+examples: $(VENV)/.test
+	$(BIN)/pytest -m example --durations=0
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks $(PARTS) $(if $(FOREMAN),--foreman "$(FOREMAN)")
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.test $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
