@@ -1,0 +1,59 @@
+"""Running one task in a fresh process, and watching its memory."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+Figures = dict[str, Any]
+
+
+def watch(command: Sequence[Any], **environment: Any) -> tuple[Figures, str]:
+    """A command's wall time, the peak resident memory of all its processes, and its output."""
+    variables = os.environ | {name: str(value) for name, value in environment.items()}
+    with tempfile.TemporaryFile("w+") as output:
+        start, peak = time.perf_counter(), 0
+        process = psutil.Popen(list(map(str, command)), env=variables, stdout=output)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                # Between fork and exec, a child shows its parent's memory as its own.
+                own = process.cmdline()
+                others = [p for p in process.children(recursive=True) if p.cmdline() != own]
+                peak = max(peak, sum(p.memory_info().rss for p in [process, *others]))
+            time.sleep(0.02)
+        seconds = time.perf_counter() - start
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, process.args)
+        output.seek(0)
+        return {"seconds": seconds, "megabytes": peak / 1e6}, output.read()
+
+
+def measure(task: str, *, repeats: int = 1, cache: Path | None = None, **options: Any) -> Figures:
+    """The medians of what a function of `tasks` reports. `cache` replaces the build cache."""
+    command = [sys.executable, "-m", "benchmarks.tasks", task, json.dumps(options, default=str)]
+    results = []
+    for _ in range(repeats):
+        whole, output = watch(command, **({"LLBI_BRIAN_CACHE": cache} if cache else {}))
+        results.append({"megabytes": whole["megabytes"]} | json.loads(output.splitlines()[-1]))
+    return {name: statistics.median(each[name] for each in results) for name in results[0]}
+
+
+def floor(neurons: int, time_steps: int, folder: Path) -> float:
+    """The seconds that a bare compiled loop takes for that many neuron updates."""
+    source, program = Path(__file__).with_name("floor.cpp"), folder / "floor"
+    flags = ["-O3", "-march=native", "-fno-trapping-math"]
+    flags += ["-mprefer-vector-width=512"] * (os.uname().machine == "x86_64")
+    sizes = [f"-DNEURONS={neurons}", f"-DTIME_STEPS={time_steps}"]
+    subprocess.run(
+        [os.environ.get("CXX", "g++"), *flags, *sizes, source, "-o", program], check=True
+    )
+    return min(float(subprocess.check_output([program]).split()[0]) for _ in range(3))

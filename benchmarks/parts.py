@@ -1,0 +1,214 @@
+"""The benchmark's parts. Each yields the rows of one table, its heading first."""
+
+import json
+import shutil
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from .measuring import Figures, floor, measure, watch
+
+Rows = Iterator[list[Any]]
+_COLUMNS = ["time (s)", "peak memory (MB)", "deviation", "spikes per step"]
+_NENGO_FRAMES = (2, 5)
+
+
+@dataclass(frozen=True)
+class Places:
+    video: Path
+    scratch: Path
+    out: Path
+
+    def clip(self, **shape: int) -> dict[str, Any]:
+        return {"path": self.video, **shape}
+
+
+def cached(work: dict[str, Any], repeats: int = 5, **options: Any) -> Figures:
+    """Our figures once the build exists."""
+    measure("ours", work=work | ({"frames": 1} if "path" in work else {}), **options)
+    return measure("ours", work=work, repeats=repeats, **options)
+
+
+def _cells(figures: Figures) -> list[str]:
+    deviation = f"{100 * figures['frame_deviation']:.3g}%"
+    return [*_cost(figures), deviation, f"{figures['spikes']:.0f}"]
+
+
+def _cost(figures: Figures) -> list[str]:
+    return [f"{figures['seconds']:.3g}", f"{figures['megabytes']:.0f}"]
+
+
+def _against_peers(work: dict[str, Any], scratch: Path, repeats: int) -> dict[str, Figures]:
+    found = {"ours, build cached": cached(work)}
+    found["ours, cold cache"] = measure("ours", work=work, cache=scratch / "cold", with_brian=True)
+    for mode, label in (("standalone", "standalone"), ("cython", "Cython")):
+        options = {"work": work, "mode": mode, "folder": scratch / mode}
+        found[f"by hand, {label}, first run"] = measure("by_hand", **options)
+        found[f"by hand, {label}, later run"] = measure("by_hand", repeats=repeats, **options)
+        if mode == "standalone":
+            again = measure("by_hand", repeats=repeats, again=True, **options)
+            found["by hand, standalone, `run_args` on the built program"] = again
+    for folder in ("cold", "standalone", "cython"):
+        shutil.rmtree(scratch / folder)
+    return found
+
+
+def _peer_rows(found: dict[str, Figures], bare: float) -> Rows:
+    ours = found["ours, build cached"]["seconds"]
+    yield ["", *_COLUMNS, "time / ours"]
+    for label, figures in found.items():
+        yield [label, *_cells(figures), f"{figures['seconds'] / ours:.1f}"]
+    yield ["bare compiled loop", f"{bare:.3g}", "", "", "", f"{bare / ours:.2f}"]
+
+
+def synthetic(places: Places) -> Rows:
+    """Experiment 4.1: Regular(gain=20), 100 substeps, 256 neurons, 1000 steps"""
+    found = _against_peers({}, places.scratch, repeats=3)
+    found["Nengo"] = measure("nengo", work={})
+    yield from _peer_rows(found, floor(256, 1000 * 100, places.scratch))
+
+
+def video(places: Places) -> Rows:
+    """Video: Regular(gain=100), 25 substeps, 8192 neurons, 3300 steps; deviation of frame means"""
+    found = _against_peers(places.clip(), places.scratch, repeats=1)
+    few, more = _NENGO_FRAMES
+    short, long = (measure("nengo", work=places.clip(frames=count)) for count in _NENGO_FRAMES)
+    # A line through two lengths, so that the time to build counts once.
+    long["seconds"] += (long["seconds"] - short["seconds"]) / (more - few) * (100 - more)
+    found[f"Nengo, {more} frames, time scaled to 100"] = long
+    yield from _peer_rows(found, floor(8192, 3300 * 25, places.scratch))
+
+
+def command(places: Places) -> Rows:
+    """The video from the command line: whole processes, imports included"""
+    ours = [sys.executable, "-m", "llbi_brian", "run", places.video, "--dictionary", "dct"]
+    ours += ["--size", 32, "--frames", 100, "--gain", 100, "--quiet", "--json"]
+    ours += ["--out", places.scratch / "run", "--overwrite"]
+    script = [sys.executable, "-m", "benchmarks.by_hand", places.video, places.scratch / "script"]
+    yield ["", *_COLUMNS[:2], "by hand: time (s)", "peak memory (MB)", "time / by hand", "active"]
+    for label in ("first run", "later run"):
+        own, output = watch(ours, LLBI_BRIAN_CACHE=places.scratch / "command")
+        peer, active = watch(script)[0], json.loads(output)["reference_active"]
+        ratio = own["seconds"] / peer["seconds"]
+        yield [label, *_cost(own), *_cost(peer), f"{ratio:.2f}", f"{active:.0f}"]
+    shutil.rmtree(places.scratch / "script")
+
+
+def neurons(places: Places) -> Rows:
+    """The other neuron types and wirings, build cached"""
+    lif, fine_lif = {"delta": 0.1, "tau_syn": 2}, {"delta": 0.003, "tau_syn": 4}
+    cases: dict[str, tuple[dict[str, Any], dict[str, dict[str, Any]]]] = {
+        "4.1": (
+            {},
+            {
+                "Regular(20)": {},
+                "Poisson(20)": {"neuron": ("Poisson", {"gain": 20})},
+                "LIF(0.1, 2 ms)": {"neuron": ("LIF", lif)},
+                "Delta(0.03)": {"neuron": ("Delta", {"delta": 0.03})},
+                "Regular(20), `synapses`": {"wiring": "synapses"},
+                "Regular(20), `dale`": {"wiring": "dale"},
+            },
+        ),
+        "video": (
+            places.clip(),
+            {
+                "Regular(100)": {},
+                "Poisson(100)": {"neuron": ("Poisson", {"gain": 100})},
+                "LIF(0.003, 4 ms)": {"neuron": ("LIF", fine_lif)},
+                "Delta(0.001)": {"neuron": ("Delta", {"delta": 0.001})},
+                "Regular(100), the dictionary as a plain matrix": {"matrix": True},
+            },
+        ),
+    }
+    yield ["", *_COLUMNS, "time / Regular"]
+    for name, (work, variants) in cases.items():
+        found = {label: cached(work, 3, **options) for label, options in variants.items()}
+        first = next(iter(found.values()))["seconds"]
+        for label, figures in found.items():
+            yield [f"{name}, {label}", *_cells(figures), f"{figures['seconds'] / first:.1f}"]
+
+
+def sizes(places: Places) -> Rows:
+    """Larger and longer runs, streams and the reference, against the video's whole run"""
+    whole = cached(places.clip(), judge=False)
+    yield ["", *_COLUMNS[:2], "ratio"]
+    yield ["100 frames of 32x32", *_cost(whole), ""]
+    for label, shape in {
+        "1000 frames of 32x32": {"frames": 1000},
+        "20 frames of 64x64 (32,768 neurons)": {"frames": 20, "size": 64},
+    }.items():
+        found = cached(places.clip(**shape), 3, judge=False)
+        yield [label, *_cost(found), f"{found['seconds'] / whole['seconds']:.1f} times the first"]
+    push = measure("stream", work=places.clip(), repeats=3)
+    share = 100 * push["seconds"] / whole["seconds"]
+    yield ["`Stream.push` of one frame", *_cost(push), f"{share:.2f} times its share of the first"]
+    solve, loop = (
+        measure("solve", work=places.clip(), repeats=5),
+        measure("numpy_loop", work=places.clip()),
+    )
+    yield ["`solve`", *_cost(solve), ""]
+    yield [
+        "a dense NumPy loop",
+        *_cost(loop),
+        f"{loop['seconds'] / solve['seconds']:.0f} times `solve`",
+    ]
+    yield ["refusing a run of 3 TB", *_cost(measure("refusal", work=places.clip())), ""]
+
+
+def pruning(places: Places) -> Rows:
+    """Pruned lateral weights on Synapses: Regular(gain=20), 2048 neurons, 1000 steps"""
+    yield ["pruned", *_COLUMNS[:2]]
+    for share in (0, 0.5, 0.9):
+        found = cached(
+            {"n": 1024, "substeps": 150}, 3, wiring="synapses", pruned=share, judge=False
+        )
+        yield [f"{share:.0%}", *_cost(found)]
+
+
+def sweep(places: Places) -> Rows:
+    """A sweep of 200 points like 4.1 at gain 100, the workers' start included"""
+    work = {"gain": 100, "substeps": 500}
+    cached(work, 1)
+    one, two = (measure("sweep", work=work, workers=count, points=200) for count in (1, 2))
+    yield ["workers", "time (s)", "speed-up"]
+    yield [1, f"{one['seconds']:.3g}", ""]
+    yield [2, f"{two['seconds']:.3g}", f"{one['seconds'] / two['seconds']:.2f}"]
+
+
+def scaling(places: Places) -> Rows:
+    """Cost against n, steps and gain, from experiment 4.1 (also drawn as scaling.png)"""
+    series = {
+        "atoms n (m = n/2)": {
+            n: {"n": n, "substeps": 150} for n in (128, 256, 512, 1024, 2048, 4096)
+        },
+        "steps": {
+            count: {"steps": count, "substeps": 150} for count in (300, 1000, 3000, 10_000, 30_000)
+        },
+        "gain (substeps = 5 gain)": {
+            g: {"gain": g, "substeps": 5 * g} for g in (10, 30, 100, 300, 1000)
+        },
+    }
+    figure = Figure(figsize=(10, 5), layout="constrained")
+    yield ["varied", "value", *_COLUMNS[:2]]
+    columns = figure.subplots(2, 3, sharex="col", sharey="row").T
+    for (top, bottom), (label, works) in zip(columns, series.items(), strict=True):
+        found = {value: cached(work, 3, judge=False) for value, work in works.items()}
+        yield from ([label, value, *_cost(figures)] for value, figures in found.items())
+        top.loglog(list(found), [each["seconds"] for each in found.values()], "o-", color="#0072B2")
+        bottom.plot(
+            list(found), [each["megabytes"] for each in found.values()], "o-", color="#D55E00"
+        )
+        bottom.set_xlabel(label)
+    columns[0][0].set_ylabel(_COLUMNS[0])
+    columns[0][1].set(ylabel=_COLUMNS[1], ylim=(0, None))
+    figure.savefig(places.out / "scaling.png", dpi=110)
+
+
+PARTS = {
+    part.__name__: part
+    for part in (synthetic, video, command, neurons, sizes, pruning, sweep, scaling)
+}

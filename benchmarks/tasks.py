@@ -1,0 +1,120 @@
+"""What is timed. Each task runs in a process of its own, and leaves imports out of its time."""
+
+import json
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+import llbi_brian as lb
+from llbi_brian import Stream, simulate
+
+from . import workloads
+from .measuring import Figures
+from .workloads import Workload
+
+
+def timed(call: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = call()
+    return time.perf_counter() - start, result
+
+
+def judged(work: Workload, seconds: float, u: Any) -> Figures:
+    comparison = lb.compare(u, work.model.solve(work.stimulus, work.hold))
+    return {
+        "seconds": seconds,
+        "deviation": comparison.deviation,
+        "frame_deviation": comparison.frame_deviation,
+        "spikes": comparison.spikes_per_step or float(np.abs(u).sum() * work.gain / work.steps),
+    }
+
+
+def ours(
+    work: Workload,
+    neuron: tuple[str, dict[str, float]] | None = None,
+    matrix: bool = False,
+    pruned: float = 0,
+    wiring: str | None = None,
+    with_brian: bool = False,
+    judge: bool = True,
+) -> Figures:
+    """`matrix` hides the dictionary's Kronecker structure; ``tau_syn`` is in milliseconds."""
+    name, parameters = neuron or ("Regular", {"gain": work.gain})
+    if with_brian or "tau_syn" in parameters:
+        ms = import_module("brian2").ms
+        parameters = {k: v * ms if k == "tau_syn" else v for k, v in parameters.items()}
+    cells = getattr(lb, name)(**parameters)
+    given = replace(work, dictionary=np.asarray(work.dictionary)) if matrix else work
+    options = {"substeps": work.substeps, "wiring": wiring, "seed": 0, "progress": False}
+    options["imperfections"] = lb.Imperfections(pruned=pruned)
+    seconds, run = timed(lambda: simulate(given.model, work.stimulus, cells, work.hold, **options))
+    return judged(work, seconds, run) if judge else {"seconds": seconds}
+
+
+def by_hand(work: Workload, mode: str, folder: str, again: bool = False) -> Figures:
+    from .by_hand import ByHand
+
+    seconds, network = timed(lambda: ByHand(work, mode, folder))
+    if again:
+        seconds = timed(network.run_again)[0]
+    decoding, u = timed(network.decode)
+    return judged(work, seconds + decoding, u)
+
+
+def nengo(work: Workload) -> Figures:
+    from . import with_nengo
+
+    return judged(work, *timed(lambda: with_nengo.simulate(work)))
+
+
+def stream(work: Workload) -> Figures:
+    with Stream(work.model, lb.Regular(work.gain), substeps=work.substeps) as live:
+        pushes = [timed(lambda f=frame: live.push(f, work.hold))[0] for frame in work.stimulus]
+    return {"seconds": float(np.mean(pushes))}
+
+
+def solve(work: Workload) -> Figures:
+    return {"seconds": timed(lambda: work.model.solve(work.stimulus, work.hold))[0]}
+
+
+def numpy_loop(work: Workload) -> Figures:
+    dictionary = np.asarray(work.dictionary)
+
+    def loop() -> Any:
+        code = np.zeros((work.steps, dictionary.shape[1]))
+        v = u = np.zeros(dictionary.shape[1])
+        for step in range(work.steps):
+            residual = work.stimulus[step // work.hold] - dictionary @ u
+            v = work.alpha * v + work.eta * (residual @ dictionary)
+            code[step] = u = v - np.clip(v, -work.gamma, work.gamma)
+        return code
+
+    return judged(work, *timed(loop))
+
+
+def refusal(work: Workload) -> Figures:
+    start = time.perf_counter()
+    try:
+        simulate(work.model, work.stimulus, hold=10**6)
+    except MemoryError:
+        return {"seconds": time.perf_counter() - start}
+    raise RuntimeError("a run of 3 TB was not refused")
+
+
+def sweep(work: Workload, workers: int, points: int) -> Figures:
+    import_module("pandas")
+    grid, fixed = {"seed": range(points)}, {"gain": work.gain, "substeps": work.substeps}
+    options = {"workers": workers, "progress": False, **fixed}
+    return {"seconds": timed(lambda: lb.sweep(work.model, work.stimulus, grid, **options))[0]}
+
+
+if __name__ == "__main__":
+    arguments = json.loads(sys.argv[2])
+    shape = arguments.pop("work")
+    workload = workloads.video(**shape) if "path" in shape else workloads.synthetic(**shape)
+    print(json.dumps(globals()[sys.argv[1]](workload, **arguments)))

@@ -1,0 +1,52 @@
+"""The problems that every contender solves."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import llbi_brian as lb
+
+
+@dataclass(frozen=True)
+class Workload:
+    dictionary: Any
+    stimulus: np.ndarray
+    alpha: float
+    eta: float
+    gamma: float
+    hold: int
+    gain: float
+    substeps: int
+
+    @property
+    def model(self) -> Any:
+        return lb.LLBI(self.dictionary, self.alpha, self.eta, self.gamma)
+
+    @property
+    def steps(self) -> int:
+        return len(self.stimulus) * self.hold
+
+
+def synthetic(n: int = 128, steps: int = 1000, gain: float = 20, substeps: int = 100) -> Workload:
+    """By default the paper's experiment 4.1."""
+    problem = lb.synthetic(m=n // 2, n=n, active=round(n / 12.8), steps=steps)
+    return Workload(problem.dictionary, problem.stimulus, 0.99, 0.99, 3.1, 1, gain, substeps)
+
+
+def video(path: str, frames: int = 100, size: int = 32) -> Workload:
+    """By default the paper's experiment 4.3. Beyond 100 frames the clip plays back and forth."""
+    clip = lb.load_video(path, size=size, frames=min(frames, 100))
+    stimulus = np.resize(np.vstack([clip, clip[::-1]]), (frames, size * size))
+    dictionary = lb.dct_dictionary((size, size))
+    return Workload(dictionary, stimulus, math.exp(-1 / 600), 0.13, 0.2, 33, 100, 25)
+
+
+def write_stand_in(path: Path) -> None:
+    """A pan across matplotlib's sample photograph, for those without the foreman clip."""
+    from matplotlib import cbook, image
+
+    grey = image.imread(cbook.get_sample_data("grace_hopper.jpg", asfileobj=False)).mean(axis=2)
+    np.save(path, np.array([grey[k // 2 :, k:][:288, :288] for k in range(100)], np.uint8))
