@@ -67,7 +67,9 @@ def error_vs_spikes(results: Any, ax: Axes | None = None) -> Axes:
         else:
             ax.plot([], [], " ", label=f"{name}: no spikes, {percent.max():.0e}%")
     ax.set(xscale="log", yscale="log", xlabel="spikes per step", ylabel="deviation (%)")
-    ax.legend(frameon=False, fontsize="small")
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_major_formatter("{x:g}")
+    legend_above(ax, columns=3)
     return ax
 
 
