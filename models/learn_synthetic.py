@@ -1,15 +1,22 @@
 """How many of the true atoms are recovered, at |cosine| > 0.95, from 100,000 steps."""
 
 import time
+import warnings
 
 import numpy as np
 from sklearn.decomposition import MiniBatchDictionaryLearning
+from sklearn.exceptions import ConvergenceWarning
 
 import llbi_brian as lb
 
 
 def with_scikit_learn(F, seed):
-    learner = MiniBatchDictionaryLearning(48, alpha=0.2, fit_algorithm="cd", random_state=seed)
+    """Three passes, as ours makes. Its default early stop would leave a third of the atoms out."""
+    three_passes = {"max_iter": 3, "tol": 0, "max_no_improvement": None}
+    learner = MiniBatchDictionaryLearning(
+        48, alpha=0.4, fit_algorithm="cd", random_state=seed, **three_passes
+    )
+    warnings.simplefilter("ignore", ConvergenceWarning)
     return learner.fit(F).components_.T
 
 

@@ -18,7 +18,7 @@ llbi = lb.LLBI(A, tau_m=600 * ms, eta=0.13, gamma=0.2)
 reference = llbi.solve(F, HOLD)
 
 active = reference.active[ENDS].sum(axis=1).mean()
-slca = lb.calibrate(lb.SLCA(A), F, active, best_of={"rate": [0.1, 0.2, 0.3]}, hold=HOLD)
+slca = lb.calibrate(lb.SLCA(A), F, active, best_of={"rate": [0.1, 0.3, 0.5]}, hold=HOLD)
 run = lb.simulate(llbi, F, lb.Regular(gain=100), HOLD)
 
 # Most active neurons fire less than once a step, so the spikes are counted over 11 steps.

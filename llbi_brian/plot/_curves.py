@@ -55,7 +55,7 @@ def error_vs_spikes(results: Any, ax: Axes | None = None) -> Axes:
     lines: dict[str, dict[Any, list[tuple[float, float]]]] = {}
     for name, setting, spikes, deviation in _points(results):
         lines.setdefault(name, {}).setdefault(setting, []).append((spikes, 100 * deviation))
-    ax = axes(ax, (6, 4))
+    ax = axes(ax, (7.5, 4))
     for (name, settings), colour, marker in zip(lines.items(), cycle(SERIES), cycle("os^Dv")):
         spikes, percent = np.array(
             sorted(np.median(s, axis=0).tolist() for s in settings.values())
@@ -69,7 +69,7 @@ def error_vs_spikes(results: Any, ax: Axes | None = None) -> Axes:
     ax.set(xscale="log", yscale="log", xlabel="spikes per step", ylabel="deviation (%)")
     ax.yaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_major_formatter("{x:g}")
-    legend_above(ax, columns=3)
+    ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 

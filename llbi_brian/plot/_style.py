@@ -28,14 +28,14 @@ def axes(ax: Axes | None, size: tuple[float, float] = (7, 3)) -> Axes:
     return ax
 
 
-def legend_above(ax: Axes, handles: Any = None, columns: int = 5) -> None:
-    """A legend over the axes' right end, where it hides no data."""
+def legend_above(ax: Axes, handles: Any = None) -> None:
+    """A legend in one row over the axes' right end, where it hides no data."""
     handles = handles or ax.get_legend_handles_labels()[0]
     ax.legend(
         handles=handles,
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=min(len(handles), columns),
+        ncols=min(len(handles), 5),
         frameon=False,
         fontsize="small",
         borderaxespad=0,
