@@ -1,0 +1,39 @@
+"""The notebooks and the scripts of models/ run from start to end."""
+
+import re
+import subprocess
+import sys
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+from support import ROOT
+
+pytestmark = pytest.mark.example
+
+
+def every(pattern):
+    return pytest.mark.parametrize("path", sorted(ROOT.glob(pattern)), ids=lambda path: path.stem)
+
+
+@every("notebooks/*.ipynb")
+def test_a_notebook_runs_and_draws(path, tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(notebook, timeout=400, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not any("Warning" in output.get("text", "") for output in outputs)
+
+
+@every("models/*.py")
+def test_a_script_runs_on_the_public_api(path, tmp_path, request):
+    source, arguments = path.read_text(), []
+    assert not re.search(r"\._[a-z]", source)
+    if "sys.argv" in source:
+        arguments.append(request.getfixturevalue("data") / "foreman_cif.264")
+    command = [sys.executable, path, *arguments]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=1500)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout and not re.search(r"\bnan\b", done.stdout)
+    assert (tmp_path / f"{path.stem}.png").exists() == ("savefig" in source)
