@@ -17,7 +17,7 @@ TOPICS = {
 }
 INTRODUCTION = """# API reference
 
-Everything public, after `import llbi_brian as lb`. A name that starts with an underscore is private.
+Everything public, after `import llbi_brian as lb`. Names with a leading underscore are private.
 This page is made from the docstrings, by `docs/write_api.py`."""
 
 

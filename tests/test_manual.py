@@ -57,7 +57,9 @@ def local_slurm(tmp_path):
         (folder / name).chmod(0o700)
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     return {
-        "PATH": os.pathsep.join([str(folder), str(Path(sys.executable).parent), os.environ["PATH"]]),
+        "PATH": os.pathsep.join(
+            [str(folder), str(Path(sys.executable).parent), os.environ["PATH"]]
+        ),
         "DASK_JOBQUEUE__SLURM__SCHEDULER_OPTIONS": repr(loopback),
     }
 
