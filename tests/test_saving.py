@@ -58,6 +58,16 @@ def test_a_run_of_format_1_opens():
     np.testing.assert_allclose(run.v_on, again.v_on, atol=1e-12)
 
 
+def test_a_solution_of_format_1_opens():
+    saved = lb.load(FIXTURES / "solution_format_1.npz")
+    A, v, u = saved.model.dictionary, np.zeros(12), np.zeros(12)
+    for step, f in enumerate(np.repeat(saved.stimulus, 2, axis=0)):
+        v = 0.9 * v + 0.3 * A.T @ (f - A @ u)
+        u = v - np.clip(v, -0.2, 0.2)
+        np.testing.assert_allclose([saved.v[step], saved.u[step]], [v, u], atol=1e-12)
+    assert saved.u.shape == (20, 12) and saved.u.any()
+
+
 def test_streams_of_format_1_go_on():
     """Both were saved after the fixture run's stimulus, shown once."""
     rows = lb.load(FIXTURES / "run_format_1.npz").stimulus
