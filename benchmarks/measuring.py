@@ -17,7 +17,9 @@ import psutil
 Figures = dict[str, Any]
 
 
-def watch(command: Sequence[Any], **environment: Any) -> tuple[Figures, str]:
+def watch(
+    command: Sequence[Any], interval: float = 0.02, **environment: Any
+) -> tuple[Figures, str]:
     """A command's wall time, the peak resident memory of all its processes, and its output."""
     variables = os.environ | {name: str(value) for name, value in environment.items()}
     with tempfile.TemporaryFile("w+") as output:
@@ -29,7 +31,7 @@ def watch(command: Sequence[Any], **environment: Any) -> tuple[Figures, str]:
                 own = process.cmdline()
                 others = [p for p in process.children(recursive=True) if p.cmdline() != own]
                 peak = max(peak, sum(p.memory_info().rss for p in [process, *others]))
-            time.sleep(0.02)
+            time.sleep(interval)
         seconds = time.perf_counter() - start
         if process.returncode:
             raise subprocess.CalledProcessError(process.returncode, process.args)
@@ -37,12 +39,19 @@ def watch(command: Sequence[Any], **environment: Any) -> tuple[Figures, str]:
         return {"seconds": seconds, "megabytes": peak / 1e6}, output.read()
 
 
-def measure(task: str, *, repeats: int = 1, cache: Path | None = None, **options: Any) -> Figures:
+def measure(
+    task: str,
+    *,
+    repeats: int = 1,
+    cache: Path | None = None,
+    interval: float = 0.02,
+    **options: Any,
+) -> Figures:
     """The medians of what a function of `tasks` reports. `cache` replaces the build cache."""
     command = [sys.executable, "-m", "benchmarks.tasks", task, json.dumps(options, default=str)]
     results = []
     for _ in range(repeats):
-        whole, output = watch(command, **({"LLBI_BRIAN_CACHE": cache} if cache else {}))
+        whole, output = watch(command, interval, **({"LLBI_BRIAN_CACHE": cache} if cache else {}))
         results.append({"megabytes": whole["megabytes"]} | json.loads(output.splitlines()[-1]))
     return {name: statistics.median(each[name] for each in results) for name in results[0]}
 

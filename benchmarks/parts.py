@@ -160,20 +160,20 @@ def sizes(places: Places) -> Rows:
 
 
 def pruning(places: Places) -> Rows:
-    """Pruned lateral weights on Synapses: Regular(gain=20), 2048 neurons, 1000 steps"""
-    yield ["pruned", *_COLUMNS[:2]]
+    """Pruned lateral weights on Synapses: Regular(gain=20), eta 0.1, 2048 neurons, 1000 steps"""
+    work = {"n": 1024, "substeps": 150, "eta": 0.1}  # at the paper's eta, pruning is unstable
+    yield ["pruned", *_COLUMNS]
     for share in (0, 0.5, 0.9):
-        found = cached(
-            {"n": 1024, "substeps": 150}, 3, wiring="synapses", pruned=share, judge=False
-        )
-        yield [f"{share:.0%}", *_cost(found)]
+        yield [f"{share:.0%}", *_cells(cached(work, 3, wiring="synapses", pruned=share))]
 
 
 def sweep(places: Places) -> Rows:
     """A sweep of 200 points like 4.1 at gain 100, the workers' start included"""
     work = {"gain": 100, "substeps": 500}
     cached(work, 1)
-    one, two = (measure("sweep", work=work, workers=count, points=200) for count in (1, 2))
+    # Watching memory closely would take part of a core from the second worker.
+    options = {"work": work, "points": 200, "interval": 1}
+    one, two = (measure("sweep", workers=count, **options) for count in (1, 2))
     yield ["workers", "time (s)", "speed-up"]
     yield [1, f"{one['seconds']:.3g}", ""]
     yield [2, f"{two['seconds']:.3g}", f"{one['seconds'] / two['seconds']:.2f}"]

@@ -45,7 +45,7 @@ def ours(
 ) -> Figures:
     """`matrix` hides the dictionary's Kronecker structure; ``tau_syn`` is in milliseconds."""
     name, parameters = neuron or ("Regular", {"gain": work.gain})
-    if with_brian or "tau_syn" in parameters:
+    if with_brian or name in ("LIF", "Delta"):  # these import Brian2 for its units
         ms = import_module("brian2").ms
         parameters = {k: v * ms if k == "tau_syn" else v for k, v in parameters.items()}
     cells = getattr(lb, name)(**parameters)

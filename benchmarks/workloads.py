@@ -30,10 +30,12 @@ class Workload:
         return len(self.stimulus) * self.hold
 
 
-def synthetic(n: int = 128, steps: int = 1000, gain: float = 20, substeps: int = 100) -> Workload:
+def synthetic(
+    n: int = 128, steps: int = 1000, gain: float = 20, substeps: int = 100, eta: float = 0.99
+) -> Workload:
     """By default the paper's experiment 4.1."""
     problem = lb.synthetic(m=n // 2, n=n, active=round(n / 12.8), steps=steps)
-    return Workload(problem.dictionary, problem.stimulus, 0.99, 0.99, 3.1, 1, gain, substeps)
+    return Workload(problem.dictionary, problem.stimulus, 0.99, eta, 3.1, 1, gain, substeps)
 
 
 def video(path: str, frames: int = 100, size: int = 32) -> Workload:
