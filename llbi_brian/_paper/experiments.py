@@ -96,5 +96,5 @@ def photograph_pan() -> Array:
 
     path = cbook.get_sample_data("grace_hopper.jpg", asfileobj=False)
     grey = image.imread(path).mean(axis=2)
-    windows = (grey[40 + k // 2 :, 60 + k :][:288, :288] for k in range(VIDEO_FRAMES))
+    windows = (grey[60:, 60 + k :][:288, :288] for k in range(VIDEO_FRAMES))
     return prepared(Request(str(path)), windows, VIDEO_SIZE, None)
