@@ -160,11 +160,14 @@ def sizes(places: Places) -> Rows:
 
 
 def pruning(places: Places) -> Rows:
-    """Pruned lateral weights on Synapses: Regular(gain=20), eta 0.1, 2048 neurons, 1000 steps"""
-    work = {"n": 1024, "substeps": 150, "eta": 0.1}  # at the paper's eta, pruning is unstable
-    yield ["pruned", *_COLUMNS]
-    for share in (0, 0.5, 0.9):
-        yield [f"{share:.0%}", *_cells(cached(work, 3, wiring="synapses", pruned=share))]
+    """Pruned lateral weights on Synapses: Regular, eta 0.1, 2048 neurons, 1000 steps"""
+    work = {"n": 1024, "eta": 0.1}  # at the paper's eta, pruning is unstable
+    yield ["gain", "pruned", *_COLUMNS, "deliveries per step (millions)"]
+    for gain, substeps in ((20, 150), (100, 750)):
+        for share in (0, 0.5, 0.9):
+            resolved = work | {"gain": gain, "substeps": substeps}
+            found = cached(resolved, 3, wiring="synapses", pruned=share)
+            yield [gain, f"{share:.0%}", *_cells(found), f"{found['deliveries'] / 1e6:.2f}"]
 
 
 def sweep(places: Places) -> Rows:

@@ -34,6 +34,10 @@ def judged(work: Workload, seconds: float, u: Any) -> Figures:
     }
 
 
+def deliveries(cost: Any) -> float:
+    return float(cost.synaptic_operations + cost.input_multiply_adds)
+
+
 def ours(
     work: Workload,
     neuron: tuple[str, dict[str, float]] | None = None,
@@ -53,7 +57,9 @@ def ours(
     options = {"substeps": work.substeps, "wiring": wiring, "seed": 0, "progress": False}
     options["imperfections"] = lb.Imperfections(pruned=pruned)
     seconds, run = timed(lambda: simulate(given.model, work.stimulus, cells, work.hold, **options))
-    return judged(work, seconds, run) if judge else {"seconds": seconds}
+    if not judge:
+        return {"seconds": seconds}
+    return judged(work, seconds, run) | {"deliveries": deliveries(run.cost)}
 
 
 def by_hand(work: Workload, mode: str, folder: str, again: bool = False) -> Figures:
