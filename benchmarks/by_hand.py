@@ -13,6 +13,10 @@ import numpy as np
 
 from .workloads import Workload, video
 
+# Brian2 writes clocks out in the order of a set. Left to their addresses, that order changes
+# between processes, and about half of the later runs would compile again.
+b2.Clock.__hash__ = lambda clock: 0
+
 STEP = 1 * b2.ms
 EQUATIONS = """
     dv/dt = drive - leak*v : 1

@@ -67,7 +67,7 @@ def _peer_rows(found: dict[str, Figures], bare: float) -> Rows:
 
 def synthetic(places: Places) -> Rows:
     """Experiment 4.1: Regular(gain=20), 100 substeps, 256 neurons, 1000 steps"""
-    found = _against_peers({}, places.scratch, repeats=3)
+    found = _against_peers({}, places.scratch, repeats=5)
     found["Nengo"] = measure("nengo", work={})
     yield from _peer_rows(found, floor(256, 1000 * 100, places.scratch))
 
@@ -205,6 +205,8 @@ def scaling(places: Places) -> Rows:
         bottom.plot(
             list(found), [each["megabytes"] for each in found.values()], "o-", color="#D55E00"
         )
+        bottom.set_xticks(list(found), map(str, found))
+        bottom.set_xticks([], minor=True)
         bottom.set_xlabel(label)
     columns[0][0].set_ylabel(_COLUMNS[0])
     columns[0][1].set(ylabel=_COLUMNS[1], ylim=(0, None))
