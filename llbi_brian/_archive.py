@@ -23,7 +23,7 @@ _HEADER = "llbi_brian"
 
 @cache
 def library_versions() -> dict[str, str]:
-    libraries = {name: metadata.version(name) for name in ("brian2", "numpy")}
+    libraries = {"brian2": metadata.version("brian2"), "numpy": np.__version__}
     return {"llbi_brian": __version__, "python": platform.python_version(), **libraries}
 
 
