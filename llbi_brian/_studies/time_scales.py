@@ -62,7 +62,7 @@ def estimate_tau_m(
     Examples
     --------
     >>> from brian2 import ms
-    >>> stimulus = lb.synthetic(alpha=0.9, steps=20_000).stimulus   # 9.5 steps
+    >>> stimulus = lb.synthetic(alpha=0.9, steps=20_000).stimulus  # 9.5 steps
     >>> bool(9 * ms < lb.estimate_tau_m(stimulus) < 10 * ms)
     True
     """
