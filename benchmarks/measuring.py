@@ -15,10 +15,11 @@ from typing import Any
 import psutil
 
 Figures = dict[str, Any]
+_POLL_SECONDS = 0.02
 
 
 def watch(
-    command: Sequence[Any], interval: float = 0.02, **environment: Any
+    command: Sequence[Any], interval: float = _POLL_SECONDS, **environment: Any
 ) -> tuple[Figures, str]:
     """A command's wall time, the peak resident memory of all its processes, and its output."""
     variables = os.environ | {name: str(value) for name, value in environment.items()}
@@ -44,7 +45,7 @@ def measure(
     *,
     repeats: int = 1,
     cache: Path | None = None,
-    interval: float = 0.02,
+    interval: float = _POLL_SECONDS,
     **options: Any,
 ) -> Figures:
     """The medians of what a function of `tasks` reports. `cache` replaces the build cache."""
