@@ -15,6 +15,7 @@ TOPICS = {
     "Running": "simulate Stream OnOffNetwork sweep learn_dictionary",
     "Results": "compare load DivergenceError SaturationWarning",
 }
+RETURNED = "Run Spikes Cost Comparison Solution ReferenceStream Kronecker Problem Model"
 INTRODUCTION = """# API reference
 
 Everything public, after `import llbi_brian as lb`. Names with a leading underscore are private.
@@ -73,21 +74,14 @@ def entry(name, thing, *, returned=False):
     return "\n\n".join(parts)
 
 
-def returned_objects():
-    problem = lb.synthetic(m=2, n=3, active=1, steps=2)
-    model = lb.LLBI(problem.dictionary)
-    run = lb.simulate(model, problem.stimulus, lb.Rate(), backend="numpy")
-    solution, dictionary = model.solve(problem.stimulus), lb.dct_dictionary((2, 2))
-    made = [run, run.spikes, run.cost, lb.compare(run), solution, model.stream(), dictionary]
-    return [type(each) for each in (*made, problem)]
-
-
 def reference():
     parts = [INTRODUCTION]
     for topic, names in TOPICS.items():
         parts += [f"## {topic}", *(entry(name, getattr(lb, name)) for name in names.split())]
-    parts.append("## Objects that are returned")
-    parts += [entry(kind.__name__, kind, returned=True) for kind in returned_objects()]
+    parts.append(
+        "## Objects that are returned\n\nEach is `lb.NAME`, for annotations and `isinstance`."
+    )
+    parts += [entry(name, getattr(lb, name), returned=True) for name in RETURNED.split()]
     for topic, module in {"Decoders": "decoders", "Plots": "plot"}.items():
         home = getattr(lb, module)
         parts += [f"## {topic}", *(entry(f"{module}.{n}", getattr(home, n)) for n in home.__all__)]

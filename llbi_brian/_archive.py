@@ -1,21 +1,23 @@
 """The container of everything that users save: a .npz of arrays with a JSON header."""
 
 import json
-import os
 import platform
 import zipfile
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from . import __version__
 from ._atomic import replacing
+from ._header import Header
+from ._types import FilePath, Numbers
 
 FORMAT_VERSION = 1
 _HEADER = "llbi_brian"
@@ -32,17 +34,20 @@ class Archive:
     """What one file holds: its `kind`, JSON-ready `fields` and named `arrays`."""
 
     kind: str
-    fields: dict[str, Any] = field(default_factory=dict)
-    arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
+    fields: Header = field(default_factory=lambda: Header())
+    arrays: dict[str, Numbers] = field(default_factory=dict)
 
-    def under(self, folder: str) -> dict[str, NDArray[Any]]:
+    def under(self, folder: str) -> dict[str, Numbers]:
         """The arrays named ``folder/...``, by the rest of their names."""
         prefix = f"{folder}/"
         return {k.removeprefix(prefix): v for k, v in self.arrays.items() if k.startswith(prefix)}
 
-    def write(self, path: str | os.PathLike[str]) -> None:
+    def put(self, folder: str, arrays: Mapping[str, ArrayLike]) -> None:
+        self.arrays |= {f"{folder}/{name}": np.asarray(value) for name, value in arrays.items()}
+
+    def write(self, path: FilePath) -> None:
         header = {"format": FORMAT_VERSION, "kind": self.kind, "versions": library_versions()}
-        arrays = {_HEADER: np.array(json.dumps(header | self.fields)), **self.arrays}
+        arrays = {_HEADER: np.array(json.dumps({**header, **self.fields})), **self.arrays}
         # The fastest compression: a sparse code shrinks almost as well, in a fraction of the time.
         with (
             replacing(path) as file,
@@ -53,7 +58,7 @@ class Archive:
                     np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
 
     @classmethod
-    def read(cls, path: str | os.PathLike[str]) -> "Archive":
+    def read(cls, path: FilePath) -> "Archive":
         with Path(path).expanduser().open("rb") as file:
             if not b"PK".startswith(file.read(2)):
                 raise _foreign(path)
@@ -76,7 +81,7 @@ class Archive:
                 f"that llbi_brian {__version__} reads; upgrade llbi_brian"
             )
         del arrays[_HEADER]
-        return cls(fields.pop("kind"), fields, arrays)
+        return cls(fields.pop("kind"), cast(Header, fields), arrays)
 
 
 _DAMAGE = (
@@ -91,12 +96,12 @@ _DAMAGE = (
 )
 
 
-def _member(bundle: zipfile.ZipFile, name: str) -> NDArray[Any]:
+def _member(bundle: zipfile.ZipFile, name: str) -> Numbers:
     with bundle.open(name) as member:
         return np.lib.format.read_array(member, allow_pickle=False)
 
 
-def _foreign(path: str | os.PathLike[str]) -> ValueError:
+def _foreign(path: FilePath) -> ValueError:
     return ValueError(
         f"{path} was not saved by llbi_brian; read data with load_stimulus or load_dictionary"
     )

@@ -2,24 +2,19 @@
 
 import math
 from collections.abc import Collection
-from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from ._imports import brian
-
-Array: TypeAlias = NDArray[np.float64]
-#: A Brian2 quantity of time, such as ``2*ms``. Brian2 ships no type information.
-Time: TypeAlias = Any
-_REAL = int | float | np.integer | np.floating
+from ._types import Array, PerAtom, Time
 
 
-def _has_units(value: Any) -> bool:
+def _has_units(value: object) -> bool:
     return not getattr(getattr(value, "dim", None), "is_dimensionless", True)
 
 
-def real_array(name: str, value: Any) -> Array:
+def real_array(name: str, value: object) -> Array:
     """A finite, non-empty, C-ordered float64 copy of `value`."""
     if isinstance(value, str | bytes) or hasattr(value, "__fspath__"):
         raise TypeError(
@@ -51,7 +46,7 @@ def real_array(name: str, value: Any) -> Array:
     return array
 
 
-def stimulus_rows(value: Any, channels: int, name: str = "stimulus") -> Array:
+def stimulus_rows(value: object, channels: int, name: str = "stimulus") -> Array:
     """The stimulus as a read-only (T, channels) array. A vector is one row."""
     array = real_array(name, value)
     shape = "x".join(map(str, array.shape)) or "a single number"
@@ -72,7 +67,7 @@ def stimulus_rows(value: Any, channels: int, name: str = "stimulus") -> Array:
 
 
 def in_range(
-    name: str, value: Any, low: float, high: float = math.inf, *, above: bool = False
+    name: str, value: object, low: float, high: float = math.inf, *, above: bool = False
 ) -> Array:
     """Numbers from `low` (left out if `above`) to `high`."""
     array = real_array(name, value)
@@ -85,7 +80,7 @@ def in_range(
 
 
 def number(
-    name: str, value: Any, low: float = 0, high: float = math.inf, *, above: bool = False
+    name: str, value: object, low: float = 0, high: float = math.inf, *, above: bool = False
 ) -> float:
     """One number from `low` (left out if `above`) to `high`."""
     array = in_range(name, value, low, high, above=above)
@@ -95,8 +90,8 @@ def number(
 
 
 def per_coefficient(
-    name: str, value: Any, n: int, low: float, high: float = math.inf, *, above: bool = False
-) -> Any:
+    name: str, value: object, n: int, low: float, high: float = math.inf, *, above: bool = False
+) -> PerAtom:
     """One number for all coefficients, or a read-only array of one for each."""
     array = in_range(name, value, low, high, above=above)
     if array.shape not in ((), (n,)):
@@ -107,9 +102,13 @@ def per_coefficient(
     return array if array.ndim else float(array)
 
 
-def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
+def whole(name: str, value: object, low: int = 1, high: float = math.inf) -> int:
     """A whole number from `low` to `high`."""
-    if isinstance(value, bool) or not isinstance(value, _REAL) or value % 1 != 0:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, int | float | np.integer | np.floating)
+        or value % 1 != 0
+    ):
         raise TypeError(f"{name} must be a whole number, got {value!r}")
     count = int(value)
     if not low <= count <= high:
@@ -118,7 +117,7 @@ def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
     return count
 
 
-def choice(name: str, value: Any, options: Collection[str]) -> str:
+def choice(name: str, value: object, options: Collection[str]) -> str:
     """One of `options`."""
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {value!r}")
@@ -143,6 +142,6 @@ def duration(name: str, value: Time, *, zero: bool = False) -> float:
     return number(f"{name} (in seconds)", in_seconds(name, value), above=not zero)
 
 
-def as_time(seconds: Any) -> Time:
+def as_time(seconds: ArrayLike) -> Time:
     """Plain seconds as a Brian2 time."""
     return seconds * brian().second

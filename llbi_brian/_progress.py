@@ -1,21 +1,31 @@
 """Progress bars, which appear only once work has taken a moment."""
 
 import sys
-from contextlib import nullcontext
-from types import SimpleNamespace
-from typing import Any
+from contextlib import AbstractContextManager, nullcontext
+from typing import Protocol
 
 from tqdm import tqdm
 
 _QUIET_SECONDS = 0.5
 
 
-def progress_bar(label: str, total: int, progress: bool | None, unit: str) -> Any:
+class Bar(Protocol):
+    def update(self, n: int = 1) -> object: ...
+
+
+class _NoBar:
+    def update(self, n: int = 1) -> None:
+        pass
+
+
+def progress_bar(
+    label: str, total: int, progress: bool | None, unit: str
+) -> AbstractContextManager[Bar]:
     """A bar on standard error. With `progress` None it shows in terminals and notebooks only."""
     watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
     if not (watched if progress is None else progress):
         # Even a disabled tqdm starts a thread and a lock, which is a tenth of a small run.
-        return nullcontext(SimpleNamespace(update=lambda count=1: None))
+        return nullcontext(_NoBar())
     return tqdm(
         desc=label,
         total=total,

@@ -1,5 +1,5 @@
 """Decoders from spikes to the code, for ``run.decode(decoder)``."""
 
-from ._decoding.filters import Count, Exponential, InterSpikeInterval, RunningSum
+from ._spikes.decoders import Count, Decoder, Exponential, InterSpikeInterval, RunningSum
 
-__all__ = ["Count", "Exponential", "InterSpikeInterval", "RunningSum"]
+__all__ = ["Count", "Decoder", "Exponential", "InterSpikeInterval", "RunningSum"]

@@ -42,7 +42,7 @@ def model(small):
 @pytest.fixture
 def no_compiling(monkeypatch):
     """Fail the test if any code is generated."""
-    from llbi_brian._backends import generation, in_process
+    from llbi_brian._compile_and_run import generation, in_process
 
     def refuse(*arguments):
         pytest.fail("a network was built")

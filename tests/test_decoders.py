@@ -14,7 +14,7 @@ SUBSTEPS = 50
 
 @pytest.fixture(autouse=True)
 def short_blocks(monkeypatch):
-    monkeypatch.setattr("llbi_brian._decoding.spikes._VALUES_PER_BLOCK", 7 * 24)
+    monkeypatch.setattr("llbi_brian._spikes.table._VALUES_PER_BLOCK", 7 * 24)
 
 
 def convolved(run, kernel):

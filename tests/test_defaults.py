@@ -9,6 +9,7 @@ import pytest
 from support import assert_same_run, each, run_python
 
 import llbi_brian as lb
+from llbi_brian._model.iteration import Iteration
 
 
 @pytest.mark.parametrize("scale", [1e-150, 1e-6, 1, 255, 1e150])
@@ -41,6 +42,14 @@ def test_given_substeps_cap_the_gain_and_the_shortfall_is_told(small, model):
     with pytest.warns(UserWarning, match="the deviation is"):
         run = lb.simulate(model, small.stimulus, substeps=12)
     assert (run.substeps, run.saturated) == (12, 0)
+
+
+@pytest.mark.parametrize("options", [{}, {"timing": "continuous"}, {"neuron": lb.Regular(10)}])
+def test_simulate_solves_the_reference_once(small, model, monkeypatch, options):
+    steps, shrink = [], Iteration.shrink
+    monkeypatch.setattr(Iteration, "shrink", lambda *both: steps.append(1) or shrink(*both))
+    lb.simulate(model, small.stimulus, **options)
+    assert len(small.stimulus) <= len(steps) < 1.1 * len(small.stimulus)
 
 
 def test_a_blank_stimulus_gives_a_blank_code(model):

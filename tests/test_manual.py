@@ -89,9 +89,7 @@ def test_the_docstrings_examples_run(tmp_path, monkeypatch):
 def test_the_api_reference_is_current_and_complete():
     written = subprocess.check_output([sys.executable, ROOT / "docs/write_api.py"], text=True)
     assert written == (ROOT / "docs/api.md").read_text("utf-8"), "see docs/write_api.py"
-    assert set(re.findall(r"^`lb\.(\w+)", written, re.M)) >= {
-        name for name in lb.__all__ if not name.endswith(("Error", "Warning"))
-    }
+    assert set(re.findall(r"^#+ (\w+)", written, re.M)) >= set(lb.__all__)
 
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():

@@ -86,13 +86,13 @@ def test_a_thousand_chunks_compile_nothing_and_keep_nothing(small, model, reques
 
 
 def test_an_interrupted_push_leaves_the_stream_as_it_was(small, model, monkeypatch):
-    def interrupt(*arguments):
+    def interrupt(*arguments, **keywords):
         raise KeyboardInterrupt
 
     with lb.Stream(model, lb.Delta(0.05), substeps=50) as stream:
         chunks = [stream.push(small.stimulus[:10])]
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr("llbi_brian._simulation.stepping.Run", interrupt)
+            patch.setattr("llbi_brian._simulate_and_stream.stepping.make_run", interrupt)
             stream.push(small.stimulus[10:30])
         with pytest.raises(ValueError, match="chunk holds nan"):
             stream.push(np.full(8, np.nan))

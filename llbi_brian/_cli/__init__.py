@@ -4,7 +4,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Any
 
 from .parser import make_parser
 
@@ -19,7 +18,7 @@ _EXPECTED = (
 )
 
 
-def _say(kind: str, message: Any) -> None:
+def _say(kind: str, message: object) -> None:
     print(f"llbi-brian: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
 

@@ -11,16 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._atomic import replacing
-from .._checks import Array, real_array
+from .._checks import real_array
+from .._dictionaries.base import ImplicitMatrix
+from .._dictionaries.built_in import dct_dictionary
 from .._files import loaders
 from .._files.formats import identify, read
 from .._files.images import first_frame_shape
 from .._files.orientation import dictionary_matrix, frame_stack, stimulus_matrix
-from .._files.request import FilePath, Request, Stored, shape_text
+from .._files.request import Request, Stored, shape_text
 from .._files.sound import write_wav
 from .._files.video import DEFAULT_SIZE, prepared
-from .._inputs.dictionaries import Dictionary, dct_dictionary
-from .._inputs.windows import checked_hop, overlap_add, sliding_window
+from .._stimuli.windows import checked_hop, overlap_add, sliding_window
+from .._types import Array, FilePath
 
 _DEFAULT_WINDOW = 64
 _DEFAULT_OVERCOMPLETE = 4
@@ -42,7 +44,7 @@ class Inputs:
     """A stimulus (T, m) and a dictionary (m, n) that fit each other."""
 
     stimulus: Array
-    dictionary: Dictionary
+    dictionary: Array | ImplicitMatrix
     frame_shape: tuple[int, int] | None
     kind: Literal["video", "audio", "array"]
     _recording: _Recording | None = field(default=None, repr=False)
@@ -169,7 +171,7 @@ class _DictionarySource:
             return None
         return dictionary_matrix(self.request, self.stored, channels)
 
-    def cosines(self, shape: int | tuple[int, int]) -> Dictionary:
+    def cosines(self, shape: int | tuple[int, int]) -> Array | ImplicitMatrix:
         ratio = _DEFAULT_OVERCOMPLETE if self.overcomplete is None else self.overcomplete
         return dct_dictionary(shape, overcomplete=ratio)
 

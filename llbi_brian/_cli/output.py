@@ -6,9 +6,12 @@ import math
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .._atomic import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def checked_folder(args: argparse.Namespace, names: Iterable[str | None]) -> Path:
@@ -25,11 +28,11 @@ def checked_folder(args: argparse.Namespace, names: Iterable[str | None]) -> Pat
     return folder
 
 
-def to_json(data: Any) -> str:
+def to_json(data: object) -> str:
     return json.dumps(_finite(data), indent=2, allow_nan=False)
 
 
-def _finite(data: Any) -> Any:
+def _finite(data: object) -> object:
     """JSON has no NaN or infinity, so they become null."""
     if isinstance(data, dict):
         return {key: _finite(value) for key, value in data.items()}
@@ -45,15 +48,15 @@ def write_text(path: Path, text: str) -> Path:
     return path
 
 
-def write_figure(path: Path, figure: Any) -> Path:
+def write_figure(path: Path, figure: "Figure") -> Path:
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as file:
         figure.savefig(file, format="png", dpi=110)
     return path
 
 
-def report(args: argparse.Namespace, data: dict[str, Any], text: str, files: list[Path]) -> None:
+def report(args: argparse.Namespace, data: dict[str, object], text: str, files: list[Path]) -> None:
     if args.json:
         print(to_json(data | {"files": [str(path) for path in files]}))
     else:
-        print(text + "".join(["\n" * bool(files), *(f"\nwrote {path}" for path in files)]))
+        print("\n".join([text, "", *(f"wrote {path}" for path in files)]) if files else text)

@@ -2,10 +2,11 @@
 
 import argparse
 import re
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from .. import __version__
-from .._checks import Time, as_time
+from .._checks import as_time
+from .._types import Time
 from .file_options import add_file_options
 
 NEURONS = {
@@ -19,10 +20,6 @@ _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
-        # An abbreviation that works today would break as soon as a flag is added.
-        super().__init__(allow_abbrev=False, **options)
-
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"llbi-brian: error: {message} (see {self.prog} --help)\n")
 
@@ -35,12 +32,17 @@ def time_with_unit(text: str) -> Time:
 
 
 def make_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="llbi-brian", description="Online sparse coding with on/off spikes.")
+    # An abbreviation that works today would break as soon as a flag is added.
+    parser = _Parser(
+        allow_abbrev=False,
+        prog="llbi-brian",
+        description="Online sparse coding with on/off spikes.",
+    )
     parser.add_argument("--version", action="version", version=f"llbi-brian {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, handler: str, summary: str) -> argparse.ArgumentParser:
-        added = commands.add_parser(name, help=summary, description=summary)
+        added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         added.set_defaults(handler=handler)
         added.add_argument("--json", action="store_true", help="print the figures as JSON")
         if name != "cache":

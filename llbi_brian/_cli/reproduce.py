@@ -1,7 +1,7 @@
 """The command ``reproduce``."""
 
 import argparse
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -16,6 +16,12 @@ from .output import checked_folder, report, to_json, write_figure, write_text
 _STAND_IN = "a pan across a photograph (not foreman)"
 _NAMES = [f"figure{number}.png" for number in ("1a", 2, 3, 4, 5)]
 _METHODS = ("LLBI", "SLCA", "spiking")
+
+
+class _Means(TypedDict):
+    #: Each quantity's mean over time, by method and seed.
+    means: dict[str, dict[str, list[float]]]
+    slca: list[dict[str, object]]
 
 
 def reproduce(args: argparse.Namespace) -> None:
@@ -47,25 +53,26 @@ def reproduce(args: argparse.Namespace) -> None:
         figures.four_panels(results["4.3"][0], f"Figure 4: {clip}", "frames"),
         correlation,
     ]
-    summary: dict[str, Any] = {name: _means(runs) for name, runs in results.items()}
-    text = _table(summary, len(seeds), clip, times)
-    summary |= {"clip": clip, "seeds": len(seeds), "correlation_frames": times}
+    means = {name: _means(runs) for name, runs in results.items()}
+    text = _table(means, len(seeds), clip, times)
+    summary = {**means, "clip": clip, "seeds": len(seeds), "correlation_frames": times}
     files = [write_figure(folder / name, each) for name, each in zip(_NAMES, drawn, strict=True)]
     files.append(write_text(folder / "summary.json", to_json(summary) + "\n"))
     report(args, summary, text, files)
 
 
-def _means(runs: list[Experiment]) -> dict[str, Any]:
-    """Each quantity's mean over time, by method and seed."""
+def _means(runs: list[Experiment]) -> _Means:
     means = {
         quantity: {method: [run.mean(quantity, method) for run in runs] for method in _METHODS}
         for quantity in runs[0].series
     }
-    slca = [{"rate": run.slca.rate, "threshold": run.slca.threshold} for run in runs]
+    slca: list[dict[str, object]] = [
+        {"rate": run.slca.rate, "threshold": run.slca.threshold} for run in runs
+    ]
     return {"means": means, "slca": slca}
 
 
-def _table(summary: dict[str, Any], seeds: int, clip: str, times: dict[str, float]) -> str:
+def _table(summary: dict[str, _Means], seeds: int, clip: str, times: dict[str, float]) -> str:
     def spread(values: list[float]) -> str:
         return f"{np.mean(values):.3g}" + (
             f" +- {np.std(values, ddof=1):.2g}" if values[1:] else ""
@@ -76,7 +83,9 @@ def _table(summary: dict[str, Any], seeds: int, clip: str, times: dict[str, floa
         for quantity, means in experiment["means"].items():
             wins = f"{np.less(means['LLBI'], means['SLCA']).sum()} of {len(means['LLBI'])}"
             cells = "".join(f"{spread(means[method]):>19}" for method in _METHODS)
-            lines.append(f"{name} {quantity:<10}{cells}" + f"{wins:>14}" * (quantity != "active"))
+            lines.append(
+                f"{name} {quantity:<10}{cells}" + ("" if quantity == "active" else f"{wins:>14}")
+            )
     fits = ", ".join(f"{frames:.3g} frames {label}" for label, frames in times.items())
     return "\n".join(
         [

@@ -1,19 +1,24 @@
 """The commands ``demo`` and ``run``."""
 
 import argparse
-from typing import Any
+from typing import TYPE_CHECKING
 
-from .._inputs.synthetic import synthetic
 from .._model.code import Code
+from .._model.definition import dictionary_of, model_parameters, step_of
 from .._model.models import LLBI
+from .._neurons.base import neuron_parameters
 from .._neurons.types import Regular
 from .._results.metrics import Comparison, compare
-from .._results.run import Run
-from .._simulation.simulate import simulate
+from .._results.run import Run, setup_of
+from .._simulate_and_stream.simulate import simulate
+from .._stimuli.synthetic import synthetic
 from .._studies.grid import cell
 from .file_options import read_inputs
 from .output import checked_folder, report, to_json, write_figure, write_text
 from .settings import NETWORK_FLAGS, given, hold_from, model_from, neuron_from
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _DEMO_GAIN = 20
 
@@ -54,31 +59,36 @@ def run(args: argparse.Namespace) -> None:
     if inputs.reconstruction_name:
         # The code spends the first part of each window's steps catching up with it.
         settled = result.u.reshape(len(inputs.stimulus), hold, -1)[:, 2 * hold // 3 :].mean(axis=1)
-        inputs.write_reconstruction(settled @ model.dictionary.T, folder)
+        inputs.write_reconstruction(dictionary_of(model).synthesise(settled), folder)
         files.append(folder / inputs.reconstruction_name)
     report(args, summary, f"{result}\n\n{comparison}", files)
 
 
-def _summary(result: Run, comparison: Comparison) -> dict[str, Any]:
+def _summary(result: Run, comparison: Comparison) -> dict[str, object]:
     model, neuron = result.model, result.neuron
     ran = ("hold", "substeps", "timing", "wiring", "backend", "seed", "saturated", "versions")
     return {
         **comparison.as_dict(),
-        "model": {"type": type(model).__name__, "step": model._step, **model._parameters},
-        "neuron": {"type": cell(neuron), **{k: cell(v) for k, v in neuron._parameters.items()}},
+        "model": {"type": type(model).__name__, "step": step_of(model), **model_parameters(model)},
+        "neuron": {
+            "type": cell(neuron),
+            **{k: cell(v) for k, v in neuron_parameters(neuron).items()},
+        },
         "steps": len(result.u),
-        "neurons": 2 * result.u.shape[1],
+        "neurons": setup_of(result).cells.count,
         **{name: getattr(result, name) for name in ran},
     }
 
 
-def _figure(result: Run, reference: Code, comparison: Comparison, frame_shape: Any) -> Any:
+def _figure(
+    result: Run, reference: Code, comparison: Comparison, frame_shape: tuple[int, int] | None
+) -> "Figure":
     # matplotlib is slow to import, so bad input is reported first.
     from matplotlib.figure import Figure
 
     from .. import plot
 
-    heights = [3, 3, 1.8] + [3] * bool(frame_shape)
+    heights = [3, 3, 1.8, 3] if frame_shape else [3, 3, 1.8]
     figure = Figure(figsize=(9, sum(heights) * 0.85), layout="constrained")
     axes = figure.subplots(len(heights), height_ratios=heights)
     plot.raster(result, axes[0]).set_title("Spikes", loc="left")

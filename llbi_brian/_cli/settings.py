@@ -3,17 +3,20 @@
 import argparse
 from collections.abc import Iterable
 from dataclasses import fields
-from typing import Any
 
-from .._checks import Array
+from numpy.typing import ArrayLike
+
+from .._dictionaries.kinds import checked_dictionary
 from .._errors import warn
-from .._inputs.dictionaries import squared_norm
+from .._model.definition import iteration_of
 from .._model.iteration import rounded_down
-from .._model.models import LLBI, SLCA, Model
+from .._model.models import LLBI, SLCA
+from .._model.reference import Model
 from .._neurons import types
 from .._neurons.base import Neuron
 from .._paper.experiments import VIDEO_HOLD, VIDEO_MODEL
 from .._studies.calibration import calibrate
+from .._types import Array, Quantity
 from .file_options import Inputs
 from .parser import NEURONS
 
@@ -24,7 +27,7 @@ _MODEL_FLAGS = {"llbi": ("alpha", "tau_m", "eta", "gamma"), "slca": ("rate", "th
 _MOST_FITTED_STEPS = 5000
 
 
-def given(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+def given(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Quantity]:
     return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 
 
@@ -33,7 +36,7 @@ def _refuse(names: Iterable[str], owner: str) -> None:
         raise ValueError(f"--{name.replace('_', '-')} does not apply to {owner}")
 
 
-def neuron_type(name: str) -> Any:
+def neuron_type(name: str) -> type[Neuron]:
     if name.lower() not in NEURONS:
         raise ValueError(f"neuron must be one of {', '.join(NEURONS)}, got {name!r}")
     return getattr(types, NEURONS[name.lower()])
@@ -43,8 +46,7 @@ def neuron_from(args: argparse.Namespace) -> Neuron:
     name, parameters = args.neuron or "regular", given(args, NEURON_FLAGS)
     kind = neuron_type(name)
     _refuse(parameters.keys() - {field.name for field in fields(kind)}, f"--neuron {name}")
-    neuron: Neuron = kind(**parameters)
-    return neuron
+    return kind(**parameters)
 
 
 def hold_from(args: argparse.Namespace, inputs: Inputs) -> int:
@@ -54,7 +56,7 @@ def hold_from(args: argparse.Namespace, inputs: Inputs) -> int:
 
 
 def model_from(
-    args: argparse.Namespace, dictionary: Any, stimulus: Array, hold: int, kind: str
+    args: argparse.Namespace, dictionary: ArrayLike, stimulus: Array, hold: int, kind: str
 ) -> Model:
     """`kind` is that of `Inputs`, or "synthetic"."""
     own = given(args, _MODEL_FLAGS[args.model])
@@ -65,18 +67,19 @@ def model_from(
     from_paper = args.model == "llbi" and (is_paper_video or kind == "synthetic")
     model: Model
     if args.model == "slca":
-        safe = min(0.5, rounded_down(1 / squared_norm(dictionary)))
+        safe = min(0.5, rounded_down(1 / checked_dictionary(dictionary).squared_norm()))
         model = SLCA(dictionary, safe, **shared).replace(**own)
     else:
-        model = LLBI(dictionary, **(VIDEO_MODEL if is_paper_video else {}), **shared).replace(**own)
+        model = LLBI(dictionary, **shared).replace(**(VIDEO_MODEL if is_paper_video else {}))
+        model = model.replace(**own)
         if not from_paper and args.eta is None:
-            model = model.replace(eta=model._safe_eta())
+            model = model.replace(eta=iteration_of(model).safe_eta())
     if args.active is None and (from_paper or own.keys() & {"gamma", "threshold"}):
         return model
     sample = stimulus[: -(-_MOST_FITTED_STEPS // max(hold, 1))]
     if args.active is not None:
         return calibrate(model, sample, args.active, hold=hold)
-    m, n = dictionary.shape
+    m, n = model.dictionary.shape
     try:
         # As in the paper: 10 active of 64 channels step by step, and 510 of 1024 for held frames.
         return calibrate(model, sample, min(m / (6 if hold == 1 else 2), n / 4), hold=hold)

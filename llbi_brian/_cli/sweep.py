@@ -2,9 +2,8 @@
 
 import argparse
 from contextlib import suppress
-from typing import Any
 
-from .._inputs.synthetic import synthetic
+from .._stimuli.synthetic import synthetic
 from .._studies import sweeps
 from .file_options import read_inputs
 from .output import checked_folder, report, write_text
@@ -18,7 +17,7 @@ def sweep(args: argparse.Namespace) -> None:
     grid, fixed = _grid(args.grid), given(args, [*NEURON_FLAGS, *NETWORK_FLAGS])
     if args.neuron:
         fixed["neuron"] = neuron_type(args.neuron)()
-    stimulus: Any
+    stimulus: sweeps.Stimulus
     if args.stimulus == "synthetic":
         stimulus, first, hold = synthetic, synthetic(), 1 if args.hold is None else args.hold
         model = model_from(args, first.dictionary, first.stimulus, hold, "synthetic")
@@ -47,8 +46,8 @@ def sweep(args: argparse.Namespace) -> None:
     )
 
 
-def _grid(axes: list[str]) -> dict[str, list[Any]]:
-    grid: dict[str, list[Any]] = {}
+def _grid(axes: list[str]) -> dict[str, list[object]]:
+    grid: dict[str, list[object]] = {}
     for axis in axes:
         flag, _, values = axis.partition("=")
         if (name := flag.replace("-", "_")) in grid or not values:
@@ -59,7 +58,7 @@ def _grid(axes: list[str]) -> dict[str, list[Any]]:
     return grid
 
 
-def _value(name: str, text: str) -> Any:
+def _value(name: str, text: str) -> object:
     if name == "neuron":
         return neuron_type(text)()
     for read in (int, float, time_with_unit):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._checks import Array
+from .._types import Array
 from .request import Request, Stored
 
 _CLOCK_NAME = re.compile(

@@ -5,16 +5,20 @@ import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, cast
 
 import numpy as np
 
 from .._imports import require
 from .._memory import require_room
+from .._types import Numbers
 from .clocks import is_clock_name
 from .request import PICKLE_REASON, Request, Stored, listing, shape_text
 
 _PICKLED = f"holds an object array (a pickle), {PICKLE_REASON}"
+
+if TYPE_CHECKING:
+    import h5py
 
 
 @dataclass
@@ -23,7 +27,7 @@ class _Entry:
 
     shape: tuple[int, ...]
     dtype: np.dtype
-    read: Callable[[], Any]
+    read: Callable[[], Numbers]
 
     @property
     def is_candidate(self) -> bool:
@@ -78,7 +82,7 @@ def read_hdf5(request: Request) -> Stored:
 
 
 def _read_hierarchy(
-    request: Request, format: str, walk: Callable[[Any], Iterator[tuple[str, _Entry]]]
+    request: Request, format: str, walk: Callable[["h5py.Group"], Iterator[tuple[str, _Entry]]]
 ) -> Stored:
     h5py = require("h5py", "files")
     with request.reading("an HDF5 file"):
@@ -139,7 +143,7 @@ def _load(request: Request, entry: _Entry, format: str) -> Stored:
     return Stored(values, format)
 
 
-def _held(value: Any) -> _Entry:
+def _held(value: Numbers) -> _Entry:
     return _Entry(value.shape, value.dtype, lambda: value)
 
 
@@ -153,7 +157,7 @@ def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
 
 
 def _npz_entries(archive: zipfile.ZipFile) -> Iterator[tuple[str, _Entry]]:
-    def read(member: str) -> Any:
+    def read(member: str) -> Numbers:
         with archive.open(member) as file:
             return np.lib.format.read_array(file, allow_pickle=False)
 
@@ -163,7 +167,7 @@ def _npz_entries(archive: zipfile.ZipFile) -> Iterator[tuple[str, _Entry]]:
                 yield member.removesuffix(".npy"), _Entry(*_npy_header(file), partial(read, member))
 
 
-def _mat_entries(name: str, value: Any) -> Iterator[tuple[str, _Entry]]:
+def _mat_entries(name: str, value: object) -> Iterator[tuple[str, _Entry]]:
     """The arrays in a variable, through any structs and cells."""
     if hasattr(value, "_fieldnames"):
         for field in value._fieldnames:
@@ -172,10 +176,10 @@ def _mat_entries(name: str, value: Any) -> Iterator[tuple[str, _Entry]]:
         for index, item in enumerate(value.ravel(order="F")):
             yield from _mat_entries(name if value.size == 1 else f"{name}/{index}", item)
     elif hasattr(value, "dtype") and not value.dtype.hasobject:
-        yield name, _held(value)
+        yield name, _held(cast(Numbers, value))
 
 
-def _hdf5_entries(file: Any) -> Iterator[tuple[str, _Entry]]:
+def _hdf5_entries(file: "h5py.Group") -> Iterator[tuple[str, _Entry]]:
     names: list[str] = []
     file.visit(names.append)
     for name in names:
@@ -184,7 +188,7 @@ def _hdf5_entries(file: Any) -> Iterator[tuple[str, _Entry]]:
             yield name, _Entry(node.shape, node.dtype, partial(node.__getitem__, ()))
 
 
-def _mat73_entries(node: Any, name: str = "") -> Iterator[tuple[str, _Entry]]:
+def _mat73_entries(node: "h5py.HLObject", name: str = "") -> Iterator[tuple[str, _Entry]]:
     """The arrays under a node, with the axes that MATLAB reverses on disk turned back."""
     attributes = node.attrs
     if "MATLAB_object_decode" in attributes or attributes.get("MATLAB_empty"):
@@ -204,6 +208,6 @@ def _mat73_entries(node: Any, name: str = "") -> Iterator[tuple[str, _Entry]]:
         yield name, _Entry(node.shape[::-1], node.dtype, lambda: node[()].T)
 
 
-def _mat73_sparse(group: Any, shape: tuple[int, int]) -> Any:
+def _mat73_sparse(group: "h5py.Group", shape: tuple[int, int]) -> Numbers:
     parts = tuple(group[part][()] for part in ("data", "ir", "jc"))
     return require("scipy.sparse", "files").csc_matrix(parts, shape=shape)

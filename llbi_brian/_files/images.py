@@ -6,15 +6,21 @@ from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._checks import Array
 from .._imports import require
 from .._memory import require_room
+from .._types import Array
 from .request import Request, Stored, shape_text
 
+if TYPE_CHECKING:
+    from PIL.Image import Image
+    from tifffile import TiffPageSeries
+
+_TIFF_RGB = 2
 SUFFIXES = ".bmp .gif .jpeg .jpg .pbm .pgm .png .ppm .tif .tiff .webp"
 
 
@@ -47,7 +53,7 @@ def first_frame_shape(request: Request) -> tuple[int, ...]:
         return next(frames).shape
 
 
-def grey(pixels: Any) -> Array:
+def grey(pixels: "ArrayLike | Image") -> Array:
     """The luma (ITU-R BT.601) of pixels whose last axis is grey or RGB, then perhaps alpha."""
     colours = np.moveaxis(np.asarray(pixels, dtype=np.float64), -1, 0)
     if len(colours) < 3:
@@ -68,7 +74,7 @@ def _pictures(request: Request) -> list[Path]:
     return sorted(paths, key=_natural_order)
 
 
-def _natural_order(path: Path) -> tuple[list[Any], str]:
+def _natural_order(path: Path) -> tuple[list[int | str], str]:
     parts = re.split(r"(\d+)", path.stem.casefold())
     return [int(part) if part.isdecimal() else part for part in parts], path.name
 
@@ -114,15 +120,19 @@ def _tiff_frames(request: Request) -> Iterator[Array]:
                 yield from _stack_frames(stack)
 
 
-def _stack_frames(stack: Any) -> Iterator[Array]:
+def _stack_frames(stack: "TiffPageSeries") -> Iterator[Array]:
     page = stack.keyframe
     # ImageJ describes a large stack by its first page alone.
     paged = len(stack) * page.size == math.prod(stack.shape)
-    blocks = (part.asarray() for part in stack) if paged else stack.asarray(out="memmap")
+    blocks = (
+        (part.asarray() for part in stack if part is not None)
+        if paged
+        else stack.asarray(out="memmap")
+    )
     for block in blocks:
         if "S" not in page.axes:
             yield from np.asarray(block, dtype=np.float64).reshape(-1, *page.shape[-2:])
-        elif page.axes[0] == "S" and (stack.kind == "shaped" or page.photometric.name != "RGB"):
+        elif page.axes[0] == "S" and (stack.kind == "shaped" or page.photometric != _TIFF_RGB):
             # tifffile stores a stack of three or four frames as the planes of one page.
             yield from np.asarray(block, dtype=np.float64)
         else:

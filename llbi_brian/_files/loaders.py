@@ -3,8 +3,9 @@
 import math
 from contextlib import closing
 
-from .._checks import Array, whole
-from .._inputs.windows import sliding_window
+from .._checks import whole
+from .._stimuli.windows import sliding_window
+from .._types import Array
 from .formats import identify, read
 from .images import image_frames
 from .orientation import dictionary_matrix, frame_stack, stimulus_matrix

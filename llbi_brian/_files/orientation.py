@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._checks import Array
+from .._types import Array
 from .clocks import without_named_clocks, without_unnamed_clock
 from .images import grey
 from .request import Request, Stored, shape_text

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 
-from .._checks import Array, choice, real_array, whole
+from .._checks import choice, real_array, whole
 from .._errors import warn
+from .._types import Array, FilePath
 
-FilePath: TypeAlias = str | os.PathLike[str]
 Columns: TypeAlias = int | str | slice | Sequence[int | str | slice]
 
 PICKLE_REASON = (
@@ -61,7 +61,7 @@ class Request:
         """Whether a matrix is to be turned, so that `columns` counts the file's rows."""
         return self.axis in ((1, -1) if self.role == "stimulus" else (0, -2))
 
-    def option(self, name: str, value: Any = ...) -> str:
+    def option(self, name: str, value: object = ...) -> str:
         """An option as Python and the command line spell it."""
         prefixed = self.role == "dictionary" and name != "atom_axis"
         flag = ("--dictionary-" if prefixed else "--") + name.replace("_", "-")
@@ -94,21 +94,20 @@ class Request:
                 f"cannot be read as {kind}; it may be damaged or of a rare kind ({reason})"
             ) from error
 
-    def real(self, values: Any) -> Array:
+    def real(self, values: object) -> Array:
         """`values` as finite float64 numbers."""
         return real_array(self._about(f"the {self.role}"), values)
 
     def pick(self, width: int, names: Sequence[Sequence[str]] = ()) -> list[int]:
         """The places of the wanted columns. `names` lists the headings of each column."""
-        wanted: Any = self.columns
-        if isinstance(wanted, str) or not np.iterable(wanted):
-            wanted = [wanted]
+        given = self.columns
+        wanted = given if np.iterable(given) and not isinstance(given, str) else [given]
         places = [place for item in wanted for place in self._places(item, width, names)]
         if not places:
             raise self.error(f"{self.option('columns')} selects none of its {width} columns")
         return places
 
-    def _places(self, item: Any, width: int, names: Sequence[Sequence[str]]) -> Sequence[int]:
+    def _places(self, item: object, width: int, names: Sequence[Sequence[str]]) -> Sequence[int]:
         if isinstance(item, slice):
             return range(width)[item]
         if not isinstance(item, str):

@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 
 from .._atomic import replacing
-from .._checks import Array
 from .._imports import require
 from .._memory import require_room
+from .._types import Array
 from .request import Request, Stored
 
 _KEPT_ENCODINGS = ("PCM_24", "PCM_32", "FLOAT", "DOUBLE")

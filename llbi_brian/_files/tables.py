@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._checks import Array
+from .._types import Array
 from .dialect import NO_SEPARATOR, Line, find_decimal, find_separator
 from .headers import Layout, find_layout, find_names, find_start
 from .request import Request, Stored, listing

@@ -6,8 +6,9 @@ from itertools import islice
 
 import numpy as np
 
-from .._checks import Array, whole
+from .._checks import whole
 from .._imports import require
+from .._types import Array
 from .request import Request
 
 DEFAULT_SIZE = 32

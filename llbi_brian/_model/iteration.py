@@ -1,44 +1,56 @@
 """The one iteration behind LLBI and SLCA, in NumPy."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from .._checks import Array
+from .._dictionaries.base import Dictionary
 from .._errors import DivergenceError
-from .._inputs.dictionaries import Dictionary, Kronecker
+from .._types import Array, PerAtom
 
 #: A reconstruction this many times the largest stimulus value so far has diverged.
 RUNAWAY = 1e3
+# Advice stays this far inside the stability bound, where the code no longer rings.
+_MARGIN = 0.75
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Iteration:
     """v <- alpha v + eta A^T (f - A u) + kappa u, then u <- shrink(v, gamma)."""
 
+    #: "LLBI" or "SLCA".
+    name: str
     dictionary: Dictionary
-    alpha: Any
-    eta: Any
-    gamma: Any
-    kappa: float
+    alpha: PerAtom
+    eta: PerAtom
+    gamma: PerAtom
+    kappa: float = 0.0
     nonnegative: bool
-    #: Words the setting that would have been stable. It is costly, so it is put off.
-    advice: Callable[[], str]
+
+    def safe_eta(self) -> float:
+        """An eta, or SLCA's rate, that is stable however many atoms are active."""
+        bound = 2 if self.name == "SLCA" else 1 + np.min(self.alpha)
+        return rounded_down(_MARGIN * bound / self.dictionary.squared_norm())
+
+    def advice(self) -> str:
+        """Words the setting that would have been stable."""
+        if self.name == "SLCA":
+            return f"rate={self.safe_eta():g} or less (SLCA's eta) is safe for this dictionary"
+        return f"eta={self.safe_eta():g} or less is safe for this dictionary"
 
     def shrink(self, v: Array) -> Array:
         below = np.minimum(v, self.gamma)
         return v - (below if self.nonnegative else np.maximum(below, -self.gamma))
 
-    def input_weight(self, substeps: int) -> Any:
+    def input_weight(self, substeps: int) -> Array:
         """The share of a step's input that enters in each of its `substeps` time steps."""
         lost = 1 - np.asarray(self.alpha)
         with np.errstate(invalid="ignore"):
             return np.where(lost > 0, self.leak_per(substeps) / lost, 1 / substeps)
 
-    def leak_per(self, substeps: int) -> Any:
+    def leak_per(self, substeps: int) -> Array:
         """1 - alpha^(1 / substeps), to full precision."""
         with np.errstate(divide="ignore"):
             return -np.expm1(np.log(self.alpha) / substeps)
@@ -57,7 +69,7 @@ def advance(
     iteration: Iteration, state: State, stimulus: Array, hold: int, *, voltages: bool = False
 ) -> tuple[Array, State]:
     """Run over `stimulus`. Returns u (or v) at every step, and the state at the end."""
-    synthesise, analyse = _products(iteration.dictionary)
+    synthesise, analyse = iteration.dictionary.synthesise, iteration.dictionary.analyse
     v, largest = state.v.copy(), state.largest_input
     u = iteration.shrink(v)
     reconstruction = synthesise(u)
@@ -81,16 +93,11 @@ def advance(
     return rows, State(v, state.steps + len(rows), largest)
 
 
-def _products(dictionary: Dictionary) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
-    """The maps u -> A u and r -> A^T r."""
-    if not isinstance(dictionary, Kronecker):
-        return dictionary.dot, dictionary.T.dot
-    left, right = dictionary.left, dictionary.right
-    left_t, right_t = left.T.copy(), right.T.copy()
-    return (
-        lambda u: left.dot(u.reshape(len(left_t), -1)).dot(right_t).ravel(),
-        lambda r: left_t.dot(r.reshape(len(left), -1).dot(right)).ravel(),
-    )
+def pieces(stimulus: Array, hold: int, length: int) -> Iterator[Array]:
+    """The stimulus step by step, at most `length` steps at a time."""
+    steps = len(stimulus) * hold
+    for start in range(0, steps, length):
+        yield stimulus[np.arange(start, min(start + length, steps)) // hold]
 
 
 def rounded_down(value: float) -> float:

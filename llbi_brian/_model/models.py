@@ -1,134 +1,18 @@
 """The two models: LLBI, and the soft-threshold LCA that the paper compares it with."""
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._archive import Archive
-from .._checks import (
-    Array,
-    Time,
-    as_time,
-    duration,
-    in_seconds,
-    number,
-    per_coefficient,
-    stimulus_rows,
-)
-from .._inputs.dictionaries import Dictionary, Kronecker, checked_dictionary, squared_norm
-from .iteration import Iteration, rounded_down
-from .reference import ReferenceStream, Solution
-
-_DEFAULT_STEP = 1e-3
-# Advice stays this far inside the stability bound, where the code no longer rings.
-_MARGIN = 0.75
-
-
-@dataclass(frozen=True, eq=False, init=False, repr=False)
-class Model(ABC):
-    """What LLBI and SLCA share."""
-
-    dictionary: Dictionary
-    nonnegative: bool
-    _step: float
-
-    def _set(self, **values: Any) -> None:
-        for name, value in values.items():
-            object.__setattr__(self, name, value)
-
-    def _set_shared(self, dictionary: Any, step: Time, nonnegative: bool) -> None:
-        if not isinstance(nonnegative, bool | np.bool_):
-            raise TypeError(f"nonnegative must be True or False, got {nonnegative!r}")
-        self._set(
-            dictionary=checked_dictionary(dictionary),
-            nonnegative=bool(nonnegative),
-            _step=_DEFAULT_STEP if step is None else duration("step", step),
-        )
-
-    @property
-    @abstractmethod
-    def _iteration(self) -> Iteration: ...
-
-    @property
-    def _parameters(self) -> dict[str, Any]:
-        own = fields(self)[len(fields(Model)) :]
-        return {field.name: getattr(self, field.name) for field in own}
-
-    @property
-    def step(self) -> Time:
-        """The simulated time that one iteration lasts."""
-        return as_time(self._step)
-
-    @property
-    def tau_m(self) -> Time:
-        """The membrane time constant, -step / ln(alpha); infinite where there is no leak."""
-        with np.errstate(divide="ignore"):
-            return as_time(self._step / np.abs(np.log(self._iteration.alpha)))
-
-    def solve(self, stimulus: ArrayLike, hold: int = 1) -> Solution:
-        """The discrete reference, from v = u = 0.
-
-        Parameters
-        ----------
-        stimulus : (T, m) array
-        hold : int
-            Steps for which each row is shown.
-
-        Returns
-        -------
-        Solution
-            Row t of its `u`, (T * hold, n), is the code after step t's stimulus was seen.
-
-        Raises
-        ------
-        DivergenceError
-            If the code runs away. The message names the step and a safe setting.
-        """
-        return self.stream().push(self._rows(stimulus), hold)
-
-    def stream(self) -> ReferenceStream:
-        """The reference, online: ``push`` it chunks, and get what one `solve` would give."""
-        return ReferenceStream(self)
-
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some of the constructor's arguments changed."""
-        arguments: dict[str, Any] = {"dictionary": self.dictionary, "nonnegative": self.nonnegative}
-        arguments |= {"step": None if self._step == _DEFAULT_STEP else self.step}
-        arguments |= self._parameters | ({"alpha": None} if "tau_m" in changes else {})
-        return type(self)(**arguments | changes)
-
-    def __repr__(self) -> str:
-        m, n = self.dictionary.shape
-        words = [f"{m}x{n}", *(f"{k}={_brief(v)}" for k, v in self._parameters.items())]
-        words += [f"step={self._step * 1e3:g} ms"] * (self._step != _DEFAULT_STEP)
-        words += ["nonnegative"] * self.nonnegative
-        return f"{type(self).__name__}({', '.join(words)})"
-
-    def _rows(self, stimulus: ArrayLike, name: str = "stimulus") -> Array:
-        m, n = self.dictionary.shape
-        shape: tuple[int, ...] = getattr(stimulus, "shape", ())
-        if len(shape) == 2 and shape[1] == n and m not in shape:
-            raise ValueError(
-                f"{name} has {n} channels but dictionary is {m}x{n}; atoms must be its columns, "
-                "so did you mean its transpose, dictionary.T?"
-            )
-        return stimulus_rows(stimulus, m, name)
-
-    def _write_to(self, archive: Archive) -> None:
-        archive.fields["model"] = {
-            "type": "LLBI" if isinstance(self, LLBI) else "SLCA",
-            "step": self._step,
-            "nonnegative": self.nonnegative,
-        }
-        if isinstance(self.dictionary, Kronecker):
-            archive.arrays["dictionary/left"] = self.dictionary.left
-            archive.arrays["dictionary/right"] = self.dictionary.right
-        else:
-            archive.arrays["dictionary/matrix"] = self.dictionary
-        archive.arrays |= {f"model/{k}": np.asarray(v) for k, v in self._parameters.items()}
+from .._checks import in_seconds, number, per_coefficient
+from .._dictionaries.kinds import read_dictionary
+from .._types import PerAtom, Time
+from .definition import restore_step
+from .iteration import Iteration
+from .reference import Model
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -166,13 +50,13 @@ class LLBI(Model):
     array([1.  , 2.5 , 3.25])
     """
 
-    alpha: Any
-    eta: Any
-    gamma: Any
+    alpha: PerAtom
+    eta: PerAtom
+    gamma: PerAtom
 
     def __init__(
         self,
-        dictionary: ArrayLike | Kronecker,
+        dictionary: ArrayLike,
         alpha: ArrayLike | None = None,
         eta: ArrayLike = 0.99,
         gamma: ArrayLike = 3.1,
@@ -195,17 +79,15 @@ class LLBI(Model):
             gamma=per_coefficient("gamma", gamma, n, 0),
         )
 
-    @property
     def _iteration(self) -> Iteration:
-        def advice() -> str:
-            return f"eta={self._safe_eta():g} or less is safe for this dictionary"
-
         return Iteration(
-            self.dictionary, self.alpha, self.eta, self.gamma, 0.0, self.nonnegative, advice
+            name="LLBI",
+            dictionary=self._kind,
+            alpha=self.alpha,
+            eta=self.eta,
+            gamma=self.gamma,
+            nonnegative=self.nonnegative,
         )
-
-    def _safe_eta(self) -> float:
-        return rounded_down(_MARGIN * (1 + np.min(self.alpha)) / squared_norm(self.dictionary))
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -234,11 +116,11 @@ class SLCA(Model):
     """
 
     rate: float
-    threshold: Any
+    threshold: PerAtom
 
     def __init__(
         self,
-        dictionary: ArrayLike | Kronecker,
+        dictionary: ArrayLike,
         rate: float = 0.5,
         threshold: ArrayLike = 0.2,
         *,
@@ -251,32 +133,22 @@ class SLCA(Model):
             threshold=per_coefficient("threshold", threshold, self.dictionary.shape[1], 0),
         )
 
-    @property
     def _iteration(self) -> Iteration:
-        def advice() -> str:
-            safe = rounded_down(_MARGIN * 2 / squared_norm(self.dictionary))
-            return f"rate={safe:g} or less (SLCA's eta) is safe for this dictionary"
-
-        h = self.rate
-        return Iteration(self.dictionary, 1 - h, h, self.threshold, h, self.nonnegative, advice)
-
-
-def checked_model(model: Any) -> Model:
-    if not isinstance(model, Model):
-        raise TypeError(
-            f"model must be an LLBI or SLCA, such as LLBI(dictionary), got {type(model).__name__}"
+        return Iteration(
+            name="SLCA",
+            dictionary=self._kind,
+            alpha=1 - self.rate,
+            eta=self.rate,
+            gamma=self.threshold,
+            kappa=self.rate,
+            nonnegative=self.nonnegative,
         )
-    return model
 
 
 def read_model(archive: Archive) -> Model:
-    saved, matrices = archive.fields["model"], archive.under("dictionary")
-    dictionary = matrices["matrix"] if "matrix" in matrices else Kronecker(**matrices)
-    model_type: Any = {"LLBI": LLBI, "SLCA": SLCA}[saved["type"]]
-    model = model_type(dictionary, nonnegative=saved["nonnegative"], **archive.under("model"))
-    model._set(_step=saved["step"])
+    saved, dictionary = archive.fields["model"], read_dictionary(archive.under("dictionary"))
+    kinds: dict[str, Callable[..., Model]] = {"LLBI": LLBI, "SLCA": SLCA}
+    parameters = archive.under("model")
+    model = kinds[saved["type"]](dictionary.public, nonnegative=saved["nonnegative"], **parameters)
+    restore_step(model, saved["step"])
     return model
-
-
-def _brief(value: Any) -> str:
-    return f"{value:.6g}" if np.ndim(value) == 0 else f"{value.min():.4g}..{value.max():.4g}"

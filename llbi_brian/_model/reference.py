@@ -1,43 +1,84 @@
-"""The discrete reference, whole or chunk by chunk."""
+"""Solving a model: the discrete reference, whole or chunk by chunk."""
 
-import os
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._archive import Archive
-from .._checks import Array, whole
+from .._checks import whole
 from .._memory import require_room
+from .._types import Array, FilePath
 from .code import Code
+from .definition import Definition, checked_stimulus, iteration_of, write_model
 from .iteration import State, advance
 
-if TYPE_CHECKING:
-    from .models import Model
+
+class Model(Definition):
+    """What `LLBI` and `SLCA` share."""
+
+    def solve(self, stimulus: ArrayLike, hold: int = 1) -> "Solution":
+        """The discrete reference, from v = u = 0.
+
+        Parameters
+        ----------
+        stimulus : (T, m) array
+        hold : int
+            Steps for which each row is shown.
+
+        Returns
+        -------
+        Solution
+            Row t of its `u`, (T * hold, n), is the code after step t's stimulus was seen.
+
+        Raises
+        ------
+        DivergenceError
+            If the code runs away. The message names the step and a safe setting.
+        """
+        return self.stream().push(checked_stimulus(self, stimulus), hold)
+
+    def stream(self) -> "ReferenceStream":
+        """The reference, online: ``push`` it chunks, and get what one `solve` would give."""
+        return ReferenceStream(self)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+def checked_model(model: object) -> Model:
+    if not isinstance(model, Model):
+        raise TypeError(
+            f"model must be an LLBI or SLCA, such as LLBI(dictionary), got {type(model).__name__}"
+        )
+    return model
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution(Code):
     """The reference's code `u`, (T * hold, n), with the `model` and `stimulus` behind it."""
 
+    model: Model
     _before: State
 
     @cached_property
     def v(self) -> Array:
         """The voltages after each step, shaped like `u`. They are computed on first use."""
-        iteration = self.model._iteration
+        iteration = iteration_of(self.model)
         return advance(iteration, self._before, self.stimulus, self.hold, voltages=True)[0]
 
     def _write_to(self, archive: Archive) -> None:
         _write_state(self._before, archive)
 
 
+def solution(model: Model, stimulus: Array, hold: int, u: Array, before: State) -> Solution:
+    return Solution(
+        model=model, stimulus=stimulus, hold=hold, start=before.steps, u=u, _before=before
+    )
+
+
 class ReferenceStream:
     """The reference solver, online. `LLBI.stream` and `SLCA.stream` make one."""
 
-    def __init__(self, model: "Model", state: State | None = None) -> None:
+    def __init__(self, model: Model, state: State | None = None) -> None:
         self.model = model
         self._state = state or State(np.zeros(model.dictionary.shape[1]))
 
@@ -48,16 +89,17 @@ class ReferenceStream:
 
     def push(self, chunk: ArrayLike, hold: int = 1) -> Solution:
         """Continue over the rows of `chunk`, (T, m) or (m,). A failed push changes nothing."""
-        rows, hold, before = self.model._rows(chunk, "chunk"), whole("hold", hold), self._state
+        rows, before = checked_stimulus(self.model, chunk, "chunk"), self._state
+        hold = whole("hold", hold)
         way_out = "push shorter chunks through model.stream(), and keep only what you need"
         require_room({"u": (8.0 * len(rows) * hold * len(before.v), way_out)})
-        u, self._state = advance(self.model._iteration, before, rows, hold)
-        return Solution(self.model, rows, hold, before.steps, u, before)
+        u, self._state = advance(iteration_of(self.model), before, rows, hold)
+        return solution(self.model, rows, hold, u, before)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Write the stream's state. `llbi_brian.load` resumes it."""
         archive = Archive("reference stream")
-        self.model._write_to(archive)
+        write_model(self.model, archive)
         _write_state(self._state, archive)
         archive.write(path)
 

@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass, fields
 from textwrap import dedent
-from typing import Any, Self
+from typing import Self
 
-from .._checks import Time
+from .._types import Quantity, Time
 
 
 @dataclass(frozen=True)
@@ -73,35 +73,45 @@ class Neuron:
         parts["initially: "] = self.initial
         return "\n".join(label + dedent(text).strip() for label, text in parts.items() if text)
 
-    @property
-    def _parameters(self) -> dict[str, Any]:
+    def _parameters(self) -> dict[str, Quantity]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
-    @property
-    def _constants(self) -> dict[str, Any]:
-        """The fields by their names in the equations, where Brian2 keeps "refractory" to itself."""
-        renamed = {"refractory": "refractory_period"}
-        return {renamed.get(name, name): value for name, value in self._parameters.items()}
-
-    @property
-    def _left_out(self) -> list[str]:
-        return [name for name, value in self._parameters.items() if value is None]
-
-    @property
-    def _is_random(self) -> bool:
-        return bool(re.search(r"\b(randn?\(|xi\b)", self.describe()))
-
-    @property
     def _is_graded(self) -> bool:
         return not self.threshold
 
-    @property
     def _dead_time(self) -> float:
-        """Seconds after a spike in which there can be no other."""
         return 0.0
 
 
-def checked_neuron(neuron: Any) -> Neuron:
+def neuron_parameters(neuron: Neuron) -> dict[str, Quantity]:
+    return neuron._parameters()
+
+
+def constants_of(neuron: Neuron) -> dict[str, Quantity]:
+    """The fields by their names in the equations, where Brian2 keeps "refractory" to itself."""
+    renamed = {"refractory": "refractory_period"}
+    return {renamed.get(name, name): value for name, value in neuron._parameters().items()}
+
+
+def left_out(neuron: Neuron) -> list[str]:
+    """The fields that are still to be picked."""
+    return [name for name, value in neuron._parameters().items() if value is None]
+
+
+def is_random(neuron: Neuron) -> bool:
+    return bool(re.search(r"\b(randn?\(|xi\b)", neuron.describe()))
+
+
+def is_graded(neuron: Neuron) -> bool:
+    return neuron._is_graded()
+
+
+def dead_time(neuron: Neuron) -> float:
+    """Seconds after a spike in which there can be no other."""
+    return neuron._dead_time()
+
+
+def checked_neuron(neuron: object) -> Neuron:
     if not isinstance(neuron, Neuron):
         got = f"the class {neuron.__name__}; call it" if isinstance(neuron, type) else repr(neuron)
         raise TypeError(f"neuron must be a neuron such as Regular(gain=20), got {got}")

@@ -8,7 +8,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Self
 
-from .._checks import Time, as_time, duration, number
+from .._checks import as_time, duration, number
+from .._types import Time
 from .base import Neuron
 
 
@@ -142,7 +143,6 @@ class LIF(Neuron):
     def spike_memory(self) -> Time:
         return self.tau_syn
 
-    @property
     def _dead_time(self) -> float:
         return float(self.refractory)
 

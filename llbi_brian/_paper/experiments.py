@@ -2,26 +2,27 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from .._checks import Array
-from .._decoding.filters import Count
+from .._dictionaries.built_in import dct_dictionary
 from .._files.request import Request
 from .._files.video import prepared
-from .._inputs.dictionaries import dct_dictionary
-from .._inputs.synthetic import synthetic
 from .._model.code import Code
 from .._model.models import LLBI, SLCA
 from .._neurons.types import Regular
 from .._results.metrics import active_counts, code_errors, stimulus_errors
-from .._simulation.simulate import simulate
+from .._results.run import Run
+from .._simulate_and_stream.simulate import simulate
+from .._spikes.decoders import Count
+from .._stimuli.synthetic import synthetic
 from .._studies.calibration import calibrate
+from .._types import Array
 
 #: Steps of 4.1 and 4.2 that are left out of means, while v first climbs to the threshold.
 SETTLING = 100
-VIDEO_MODEL: dict[str, Any] = {"alpha": math.exp(-1 / 600), "eta": 0.13, "gamma": 0.2}
+VIDEO_MODEL = {"alpha": math.exp(-1 / 600), "eta": 0.13, "gamma": 0.2}
 VIDEO_HOLD, VIDEO_FRAMES, VIDEO_SIZE = 33, 100, 32
 _NEURON = Regular(gain=100)
 _SLCA_RATES = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
@@ -40,7 +41,9 @@ class Experiment:
         return float(np.nanmean(self.series[quantity][method][self.skip :]))
 
 
-def _three_codes(model: LLBI, stimulus: Array, hold: int, skip: int) -> dict[str, Any]:
+def _three_codes(
+    model: LLBI, stimulus: Array, hold: int, skip: int
+) -> tuple[dict[str, Code], SLCA]:
     """LLBI, the best SLCA of the same mean sparsity, and the spiking network."""
     reference = model.solve(stimulus, hold)
     active = active_counts(reference)[hold - 1 :: hold][skip:].mean()
@@ -50,13 +53,13 @@ def _three_codes(model: LLBI, stimulus: Array, hold: int, skip: int) -> dict[str
         "LLBI": reference,
         "SLCA": slca.solve(stimulus, hold),
         "spiking": simulate(model, stimulus, _NEURON, hold, progress=False),
-    }
+    }, slca
 
 
 def synthetic_experiment(p_off: float, seed: int) -> Experiment:
     """Experiment 4.1 (`p_off` 0) or 4.2 (0.01)."""
     problem = synthetic(p_off=p_off, seed=seed)
-    codes: dict[str, Code] = _three_codes(LLBI(problem.dictionary), problem.stimulus, 1, SETTLING)
+    codes, slca = _three_codes(LLBI(problem.dictionary), problem.stimulus, 1, SETTLING)
     series = {
         "active": {name: active_counts(code) for name, code in codes.items()},
         "E_f": {name: stimulus_errors(code) for name, code in codes.items()},
@@ -64,15 +67,17 @@ def synthetic_experiment(p_off: float, seed: int) -> Experiment:
     }
     largest = np.square(problem.code).sum(axis=0).argmax()
     shown = {"true": problem.code[:, largest]} | {k: c.u[:, largest] for k, c in codes.items()}
-    return Experiment(series, _slca_of(codes), SETTLING, shown)
+    return Experiment(series, slca, SETTLING, shown)
 
 
 def video_experiment(frames: Array) -> Experiment:
     """Experiment 4.3. Each frame is judged at the last of its steps."""
-    model = LLBI(dct_dictionary((VIDEO_SIZE, VIDEO_SIZE)), **VIDEO_MODEL)
-    codes = _three_codes(model, frames, VIDEO_HOLD, 0)
+    model = LLBI(
+        dct_dictionary((VIDEO_SIZE, VIDEO_SIZE)),
+    ).replace(**VIDEO_MODEL)
+    codes, slca = _three_codes(model, frames, VIDEO_HOLD, 0)
     # Most active neurons fire less than once a step, so one step's spikes show too few of them.
-    codes["spiking"] = codes["spiking"].decode(Count(VIDEO_HOLD // 3 * model.step))
+    codes["spiking"] = cast(Run, codes["spiking"]).decode(Count(VIDEO_HOLD // 3 * model.step))
     ends = slice(VIDEO_HOLD - 1, None, VIDEO_HOLD)
     series: dict[str, dict[str, Array]] = {"active": {}, "E_f": {}, "changed": {}, "ratio": {}}
     for name, code in codes.items():
@@ -82,12 +87,7 @@ def video_experiment(frames: Array) -> Experiment:
         series["active"][name], series["changed"][name] = active, changed
         series["E_f"][name] = stimulus_errors(code)[ends]
         series["ratio"][name] = changed / np.where(active > 0, active, np.nan)
-    return Experiment(series, _slca_of(codes))
-
-
-def _slca_of(codes: dict[str, Any]) -> SLCA:
-    slca: SLCA = codes["SLCA"].model
-    return slca
+    return Experiment(series, slca)
 
 
 def photograph_pan() -> Array:

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import plot
-from .._checks import Array
 from .._studies.time_scales import autocorrelation, fit_exponential
+from .._types import Array
 from ..plot._style import BLUE, ORANGE, REFERENCE, SKY, axes, legend_above
 from .experiments import Experiment
 

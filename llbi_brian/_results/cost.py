@@ -1,9 +1,9 @@
 """Counting operations, so that spiking and rate models can be compared on cost."""
 
 from dataclasses import asdict, dataclass
-from typing import Any
 
 from .._checks import number
+from .._types import Quantity
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,7 +33,9 @@ class Cost:
     reference_multiply_adds: float
     sparse_reference_multiply_adds: float
 
-    def energy(self, per_operation: Any, per_multiply_add: Any = 0, per_update: Any = 0) -> Any:
+    def energy(
+        self, per_operation: Quantity, per_multiply_add: Quantity = 0, per_update: Quantity = 0
+    ) -> Quantity:
         """The network's energy per step, in the unit of the figures that you give.
 
         They price a synaptic operation, an input multiply-add and a neuron update.

@@ -1,36 +1,38 @@
 """Runs as the containers of Neo and pynapple."""
 
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._checks import Array
-from .._decoding.spikes import Spikes
 from .._imports import require
+from .._spikes.table import SpikeTable
+from .._types import Array, Integers
 
-Signals: TypeAlias = dict[str, tuple[Array, NDArray[Any]]]
+if TYPE_CHECKING:
+    from neo import Segment
+    from pynapple import TsdFrame, TsGroup
 
-
-def _trains(spikes: Spikes) -> list[Array]:
-    by_neuron = spikes._seconds(np.argsort(spikes.i, kind="stable"))
-    return np.split(by_neuron, np.cumsum(spikes.count)[:-1])
-
-
-def _labels(spikes: Spikes) -> dict[str, list[Any]]:
-    n = spikes._neurons // 2
-    return {"coefficient": 2 * list(range(n)), "polarity": n * ["on"] + n * ["off"]}
+Signals: TypeAlias = dict[str, tuple[Array, Integers]]
 
 
-def _edges(spikes: Spikes) -> Array:
+def _trains(spikes: SpikeTable) -> list[Array]:
+    by_neuron = spikes.seconds(np.argsort(spikes.fired, kind="stable"))
+    return np.split(by_neuron, np.cumsum(spikes.counts())[:-1])
+
+
+def _labels(spikes: SpikeTable) -> dict[str, list[int] | list[str]]:
+    cells, each = spikes.cells, np.arange(spikes.cells.count)
+    polarity = np.where(cells.is_off(each), "off", "on")
+    return {"coefficient": cells.coefficient(each).tolist(), "polarity": polarity.tolist()}
+
+
+def _edges(spikes: SpikeTable) -> Array:
     """The steps' boundaries, rounded as the spike times are, so that no spike falls outside."""
-    code = spikes._code
-    return (
-        (spikes._start + np.arange(spikes._steps + 1)) * code.substeps * (code.step / code.substeps)
-    )
+    code = spikes.code
+    return (spikes.start + np.arange(spikes.steps + 1)) * code.substeps * code.dt
 
 
-def to_neo(spikes: Spikes, signals: Signals, description: dict[str, str]) -> Any:
+def to_neo(spikes: SpikeTable, signals: Signals, description: dict[str, str]) -> "Segment":
     neo, units = require("neo", "neo"), require("quantities", "neo")
     edges, labels = _edges(spikes), _labels(spikes)
     span = {"t_start": edges[0] * units.s, "t_stop": edges[-1] * units.s}
@@ -48,7 +50,7 @@ def to_neo(spikes: Spikes, signals: Signals, description: dict[str, str]) -> Any
         signal = neo.AnalogSignal(
             rows.copy(),
             units="dimensionless",
-            sampling_period=spikes._code.step * units.s,
+            sampling_period=spikes.code.step * units.s,
             t_start=span["t_start"],
             name=name,
             array_annotations={"index": columns},
@@ -57,7 +59,7 @@ def to_neo(spikes: Spikes, signals: Signals, description: dict[str, str]) -> Any
     return segment
 
 
-def to_pynapple(spikes: Spikes, signals: Signals) -> dict[str, Any]:
+def to_pynapple(spikes: SpikeTable, signals: Signals) -> "dict[str, TsGroup | TsdFrame]":
     nap = require("pynapple", "pynapple")
     edges = _edges(spikes)
     span = nap.IntervalSet(edges[0], edges[-1])

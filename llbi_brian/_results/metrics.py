@@ -1,16 +1,19 @@
 """How a run compares with the reference, and how well either codes the stimulus."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, real_array, whole
-from .._model.code import Code, html_table
-from .run import Run
+from .._checks import real_array, whole
+from .._display import html_table
+from .._model.code import Code, active_in
+from .._model.definition import dictionary_of
+from .._model.reference import Solution
+from .._types import Array
+from .run import Run, spikes_of
 
 _VALUES_AT_ONCE = 1 << 19
 
@@ -56,7 +59,7 @@ class Comparison:
 
     def _rows(self) -> list[list[str]]:
         held = None if self.frame_deviation == self.deviation else self.frame_deviation
-        rows: list[tuple[Any, ...]] = [
+        rows: list[tuple[str, str, *tuple[float | None, ...]]] = [
             ("deviation", "{:.3g}%", 100 * self.deviation),
             ("deviation of frame means", "{:.3g}%", held and 100 * held),
             ("support agreement", "{:.1%}", self.support_agreement),
@@ -113,25 +116,34 @@ def compare(
     first_frame = min(-(-skip // run.hold), len(run.stimulus) - 1)
     both = either = 0
     for rows in _row_blocks(run.u, skip):
-        ours, theirs = (np.abs(each.u[rows]) > each._active_above for each in (run, reference))
+        ours, theirs = (active_in(each, rows) for each in (run, reference))
         both += int(np.count_nonzero(ours & theirs))
         either += int(np.count_nonzero(ours | theirs))
     step_by_step = by_frame = deviation(run.u[skip:], reference.u[skip:])
     if run.hold > 1:
         by_frame = deviation(run.frame_means[first_frame:], reference.frame_means[first_frame:])
-    figures: dict[str, Any] = {}
-    for prefix, each in (("", run), ("reference_", reference)):
-        figures[f"{prefix}E_f"] = mean(stimulus_errors(each)[skip:])
-        figures[f"{prefix}E_u"] = None if truth is None else mean(code_errors(each, truth)[skip:])
-        figures[f"{prefix}active"] = mean(active_counts(each)[skip:])
-    agreement = both / either if either else 1.0
-    return Comparison(step_by_step, by_frame, agreement, **figures, **_firing(run, skip))
+
+    def code_error(each: Code) -> float | None:
+        return None if truth is None else mean(code_errors(each, truth)[skip:])
+
+    return Comparison(
+        deviation=step_by_step,
+        frame_deviation=by_frame,
+        support_agreement=both / either if either else 1.0,
+        E_f=mean(stimulus_errors(run)[skip:]),
+        reference_E_f=mean(stimulus_errors(reference)[skip:]),
+        E_u=code_error(run),
+        reference_E_u=code_error(reference),
+        active=float(active_counts(run)[skip:].mean()),
+        reference_active=float(active_counts(reference)[skip:].mean()),
+        **_firing(run, skip),
+    )
 
 
-def paired(run: Any, reference: Any) -> tuple[Code, Code]:
+def paired(run: Code | ArrayLike, reference: Code | None) -> tuple[Code, Code]:
     """`run` and `reference` as codes of the same steps."""
     if reference is None:
-        if not isinstance(run, Code) or run.start:
+        if not isinstance(run, Run | Solution) or run.start:
             raise ValueError("reference is needed for an array, or for a stream's later chunk")
         return run, run.model.solve(run.stimulus, run.hold)
     if not isinstance(reference, Code):
@@ -144,7 +156,13 @@ def paired(run: Any, reference: Any) -> tuple[Code, Code]:
             "give both the same stimulus and hold"
         )
     if not isinstance(run, Code):
-        run = Code(reference.model, reference.stimulus, reference.hold, reference.start, u)
+        run = Code(
+            model=reference.model,
+            stimulus=reference.stimulus,
+            hold=reference.hold,
+            start=reference.start,
+            u=u,
+        )
     return run, reference
 
 
@@ -175,7 +193,7 @@ def deviation(u: Array, reference: Array) -> float:
     return math.sqrt(error / size) if size else math.inf if error else 0.0
 
 
-def _relative_errors(code: Code, targets: Array, estimate: Any) -> Array:
+def _relative_errors(code: Code, targets: Array, estimate: Callable[[Array], Array]) -> Array:
     """||target - estimate(u)||^2 / ||target||^2 at each step; NaN where the target is zero."""
     hold, unit, errors = len(code.u) // len(targets), _largest(targets), np.empty(len(code.u))
     for rows in _row_blocks(code.u):
@@ -188,7 +206,7 @@ def _relative_errors(code: Code, targets: Array, estimate: Any) -> Array:
 
 def stimulus_errors(code: Code) -> Array:
     """The paper's E_f at each step."""
-    return _relative_errors(code, code.stimulus, lambda u: u @ code.model.dictionary.T)
+    return _relative_errors(code, code.stimulus, dictionary_of(code.model).synthesise)
 
 
 def code_errors(code: Code, truth: Array) -> Array:
@@ -197,7 +215,7 @@ def code_errors(code: Code, truth: Array) -> Array:
 
 
 def active_counts(code: Code) -> Array:
-    blocks = (np.abs(code.u[rows]) > code._active_above for rows in _row_blocks(code.u))
+    blocks = (active_in(code, rows) for rows in _row_blocks(code.u))
     return np.concatenate([np.count_nonzero(block, axis=1) for block in blocks]).astype(float)
 
 
@@ -206,13 +224,13 @@ def mean(values: Array) -> float | None:
     return float(defined.mean()) if defined.size else None
 
 
-def _firing(run: Code, skip: int) -> dict[str, Any]:
+def _firing(run: Code, skip: int) -> dict[str, float | None]:
     if not isinstance(run, Run) or run.decoder is None:
         return dict.fromkeys(("spikes_per_step", "mean_rate", "peak_rate"))
-    spikes, step = run.spikes._between(skip, len(run.u)), run.model._step
-    per_step = len(spikes) / spikes._steps
+    spikes, step = spikes_of(run).between(skip, len(run.u)), spikes_of(run).code.step
+    per_step = len(spikes) / spikes.steps
     return {
         "spikes_per_step": per_step,
-        "mean_rate": per_step / spikes._neurons / step,
-        "peak_rate": max(int(block._binned().max()) for block in spikes._blocks()) / step,
+        "mean_rate": per_step / spikes.cells.count / step,
+        "peak_rate": max(int(block.binned().max()) for block in spikes.blocks()) / step,
     }

@@ -2,27 +2,31 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._archive import Archive
-from .._checks import Array, Time, as_time
-from .._circuit.imperfections import Imperfections
-from .._circuit.setup import Setup, read_setup
-from .._decoding import filters
-from .._decoding.filters import Decoder, decode
-from .._decoding.spikes import Spikes
+from .._checks import as_time
 from .._model.code import Code
-from .._neurons.base import Neuron
+from .._model.reference import Model
+from .._network_plan.imperfections import Imperfections, in_use
+from .._network_plan.setup import Setup, read_setup
+from .._neurons.base import Neuron, is_random
+from .._spikes.cells import Cells
+from .._spikes.decoders import Decoder, active_above, decode, decoder_record, lag_of, read_decoder
+from .._spikes.recording import Recording
+from .._spikes.table import Spikes, SpikeTable
+from .._types import Array, Integers, Time
 from . import export
 from .cost import Cost
 
-_DECODERS = ("Count", "Exponential", "RunningSum", "InterSpikeInterval")
+if TYPE_CHECKING:
+    from neo import Segment
+    from pynapple import TsdFrame, TsGroup
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Run(Code):
     """A network's decoded code `u`, (T * hold, n), its `spikes`, and all that was used to run it.
 
@@ -40,19 +44,23 @@ class Run(Code):
         Of the libraries that made it.
     """
 
-    spikes: Spikes
+    model: Model
     decoder: Decoder | None
     backend: str
-    saturated: int
-    recorded: NDArray[Any] | None
+    recorded: Integers | None
     versions: dict[str, str]
     _setup: Setup
+    _recording: Recording
     #: Each neuron's synaptic trace before the first step, which a stream's later chunks need.
     _level: Array
-    _output: Array | None
-    _voltages: Array | None
-    _interneuron_spikes: int
-    _synaptic_operations: int
+
+    @cached_property
+    def spikes(self) -> Spikes:
+        return Spikes(self._recording.spikes)
+
+    @property
+    def saturated(self) -> int:
+        return self._recording.saturated
 
     @property
     def neuron(self) -> Neuron:
@@ -101,17 +109,17 @@ class Run(Code):
     @property
     def lag(self) -> Time:
         """How far the decoder puts u behind a slowly changing code. Negative means ahead."""
-        return as_time(0.0 if self.decoder is None else self.decoder._lag(self.spikes))
+        return as_time(0.0 if self.decoder is None else lag_of(self.decoder, spikes_of(self)))
 
     @property
     def cost(self) -> Cost:
         """Spikes and operations per step, beside the reference's multiply-adds."""
         (m, n), steps = self.model.dictionary.shape, len(self.u)
         return Cost(
-            spikes=(len(self.spikes) + self._interneuron_spikes) / steps,
-            synaptic_operations=self._synaptic_operations / steps,
+            spikes=(len(self.spikes) + self._recording.interneuron_spikes) / steps,
+            synaptic_operations=self._recording.synaptic_operations / steps,
             input_multiply_adds=2.0 * m * n,
-            neuron_updates=2.0 * n * self.substeps,
+            neuron_updates=float(self._setup.cells.count * self.substeps),
             reference_multiply_adds=2.0 * m * n,
             sparse_reference_multiply_adds=m * n + n * np.count_nonzero(self.active) / steps,
         )
@@ -120,31 +128,35 @@ class Run(Code):
         """The same run with u read from its spikes by one of `llbi_brian.decoders`."""
         if self.decoder is None:
             raise ValueError(f"{self.neuron} fires no spikes to decode; its u is its output")
-        return replace(self, u=decode(self.spikes, decoder, self._level.copy()), decoder=decoder)
+        return replace(
+            self, u=decode(spikes_of(self), decoder, self._level.copy()), decoder=decoder
+        )
 
-    def to_neo(self) -> Any:
+    def to_neo(self) -> "Segment":
         """A ``neo.Segment``: 2n spike trains, and the signals u, stimulus and any voltages."""
-        return export.to_neo(self.spikes, self._signals(), self._description())
+        return export.to_neo(spikes_of(self), self._signals(), self._description())
 
-    def to_pynapple(self) -> dict[str, Any]:
+    def to_pynapple(self) -> "dict[str, TsGroup | TsdFrame]":
         """``"spikes"`` as a TsGroup, and u, stimulus and any voltages as TsdFrames."""
-        return export.to_pynapple(self.spikes, self._signals())
+        return export.to_pynapple(spikes_of(self), self._signals())
 
     def _part(self, part: str) -> Array:
-        if self._output is not None:
-            return np.hsplit(self._output, 2)[part == "off"]
+        if self._recording.output is not None:
+            return Cells.halves(self._recording.output)[part == "off"]
         assert self.decoder is not None
-        return decode(self.spikes, self.decoder, self._level.copy(), part)
+        return decode(spikes_of(self), self.decoder, self._level.copy(), part)
 
-    def _recorded_voltages(self) -> list[Array]:
-        if self._voltages is None:
+    def _recorded_voltages(self) -> tuple[Array, Array]:
+        if self._recording.voltages is None:
             raise AttributeError("no voltages were recorded; run with record=True")
-        return np.hsplit(self._voltages, 2)
+        return Cells.halves(self._recording.voltages)
 
-    def _signals(self) -> dict[str, tuple[Array, NDArray[Any]]]:
+    def _signals(self) -> export.Signals:
         """Each signal with the indices of its columns."""
         signals = {"u": self.u, "stimulus": np.repeat(self.stimulus, self.hold, axis=0)}
-        named = {name: (rows, np.arange(rows.shape[1])) for name, rows in signals.items()}
+        named: export.Signals = {
+            name: (rows, np.arange(rows.shape[1])) for name, rows in signals.items()
+        }
         if self.recorded is not None:
             named |= {"v_on": (self.v_on, self.recorded), "v_off": (self.v_off, self.recorded)}
         return named
@@ -152,16 +164,15 @@ class Run(Code):
     def _description(self) -> dict[str, str]:
         return {name: str(value) for name, value in self._summary().items()}
 
-    @property
     def _active_above(self) -> float:
-        return 0.0 if self.decoder is None else self.decoder._active_above(self.spikes._code)
+        return 0.0 if self.decoder is None else active_above(self.decoder, spikes_of(self).code)
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> dict[str, object]:
         network = f"{self.timing}, {self.substeps} substeps, {self.wiring} wiring, {self.backend}"
         summary = super()._summary() | {"neuron": self.neuron, "network": network}
-        if self.imperfections._in_use:
+        if in_use(self.imperfections):
             summary["limits"] = self.imperfections
-        if self.neuron._is_random or self.imperfections._in_use:
+        if is_random(self.neuron) or in_use(self.imperfections):
             summary["seed"] = self.seed
         if self.decoder is not None:
             summary["spikes"] = (
@@ -176,45 +187,84 @@ class Run(Code):
             "versions": self.versions,
             "backend": self.backend,
             "saturated": self.saturated,
-            "interneuron_spikes": self._interneuron_spikes,
-            "synaptic_operations": self._synaptic_operations,
-            "decoder": None if self.decoder is None else _decoder_record(self.decoder),
+            "interneuron_spikes": self._recording.interneuron_spikes,
+            "synaptic_operations": self._recording.synaptic_operations,
+            "decoder": None if self.decoder is None else decoder_record(self.decoder),
         }
-        arrays = {"spikes/i": self.spikes.i, "spikes/time_step": self.spikes._ticks}
-        optional = {"output": self._output, "voltages": self._voltages, "recorded": self.recorded}
+        arrays = {"spikes/i": self.spikes.i, "spikes/time_step": spikes_of(self).ticks}
+        optional = {
+            "output": self._recording.output,
+            "voltages": self._recording.voltages,
+            "recorded": self.recorded,
+        }
         archive.arrays |= arrays | {k: v for k, v in optional.items() if v is not None}
         archive.arrays["level"] = self._level
 
 
-def _decoder_record(decoder: Decoder) -> dict[str, Any]:
-    times = {name: float(time) for name, time in vars(decoder).items() if time is not None}
-    return {"type": type(decoder).__name__, "seconds": times}
+def make_run(
+    setup: Setup,
+    recording: Recording,
+    *,
+    stimulus: Array,
+    hold: int,
+    u: Array,
+    level: Array,
+    decoder: Decoder | None,
+    backend: str,
+    recorded: Integers | None,
+    versions: dict[str, str],
+) -> Run:
+    return Run(
+        model=setup.model,
+        stimulus=stimulus,
+        hold=hold,
+        start=recording.spikes.start,
+        u=u,
+        decoder=decoder,
+        backend=backend,
+        recorded=recorded,
+        versions=versions,
+        _setup=setup,
+        _recording=recording,
+        _level=level,
+    )
+
+
+def setup_of(run: Run) -> Setup:
+    return run._setup
+
+
+def spikes_of(run: Run) -> SpikeTable:
+    return run._recording.spikes
 
 
 def read_run(archive: Archive) -> Run:
     fields, arrays, setup = archive.fields, archive.arrays, read_setup(archive)
-    steps, n = arrays["u"].shape
-    decoder = None
-    if saved := fields["decoder"]:
-        kind = {name: getattr(filters, name) for name in _DECODERS}[saved["type"]]
-        decoder = kind(**{name: as_time(time) for name, time in saved["seconds"].items()})
-    fired = arrays["spikes/i"], arrays["spikes/time_step"]
-    return Run(
-        setup.model,
-        arrays["stimulus"],
-        fields["hold"],
-        fields["start"],
-        arrays["u"],
-        Spikes(*fired, 2 * n, fields["start"], steps, setup.spike_code),
-        decoder,
-        fields["backend"],
-        fields["saturated"],
-        arrays.get("recorded"),
-        fields["versions"],
+    spikes = SpikeTable(
+        fired=arrays["spikes/i"],
+        ticks=arrays["spikes/time_step"],
+        cells=setup.cells,
+        start=fields["start"],
+        steps=len(arrays["u"]),
+        code=setup.spike_code,
+    )
+    recording = Recording(
+        spikes=spikes,
+        output=arrays.get("output"),
+        voltages=arrays.get("voltages"),
+        saturated=fields["saturated"],
+        interneuron_spikes=fields["interneuron_spikes"],
+        synaptic_operations=fields["synaptic_operations"],
+    )
+    return make_run(
         setup,
-        arrays["level"],
-        arrays.get("output"),
-        arrays.get("voltages"),
-        fields["interneuron_spikes"],
-        fields["synaptic_operations"],
+        recording,
+        stimulus=arrays["stimulus"],
+        hold=fields["hold"],
+        u=arrays["u"],
+        level=arrays["level"],
+        decoder=None if fields["decoder"] is None else read_decoder(fields["decoder"]),
+        backend=str(fields["backend"]),
+        recorded=arrays.get("recorded"),
+        versions=fields["versions"],
     )

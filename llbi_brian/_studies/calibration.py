@@ -4,19 +4,24 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, number, whole
+from .._checks import number, whole
 from .._errors import DivergenceError
-from .._model.models import LLBI, Model, checked_model
+from .._model.definition import checked_stimulus
+from .._model.models import LLBI
+from .._model.reference import Model, checked_model
 from .._results.metrics import active_counts, mean, stimulus_errors
+from .._types import Array, Quantity
 
 _AIM, _ACCEPTED = 0.01, 0.03
 _MOST_TRIES = 40
 AnyModel = TypeVar("AnyModel", bound=Model)
+#: A threshold, and the ratio of its active count to the one wanted; both as logarithms.
+Trial: TypeAlias = tuple[float, float]
 
 
 def calibrate(
@@ -24,7 +29,7 @@ def calibrate(
     stimulus: ArrayLike,
     active: float,
     *,
-    best_of: Mapping[str, Sequence[Any]] | None = None,
+    best_of: Mapping[str, Sequence[Quantity]] | None = None,
     hold: int = 1,
     skip: int = 0,
 ) -> AnyModel:
@@ -60,7 +65,7 @@ def calibrate(
     >>> round(float(model.solve(problem.stimulus).active.sum(axis=1).mean()))
     20
     """
-    rows, hold = checked_model(model)._rows(stimulus), whole("hold", hold)
+    rows, hold = checked_stimulus(checked_model(model), stimulus), whole("hold", hold)
     active = number("active", active, 0, model.dictionary.shape[1], above=True)
     judged = slice((whole("skip", skip, 0, len(rows) - 1) + 1) * hold - 1, None, hold)
     options = dict(best_of or {})
@@ -76,8 +81,7 @@ def calibrate(
             failures.append(failure)
     if not found:
         raise failures[0]
-    best: AnyModel = min(found, key=lambda result: result[0])[1]
-    return best
+    return min(found, key=lambda result: result[0])[1]
 
 
 @dataclass
@@ -89,14 +93,14 @@ class _Search:
     #: Where the next search starts: at the last one's answer.
     start: float
 
-    def run(self, model: Model) -> tuple[float, Any]:
+    def run(self, model: AnyModel) -> tuple[float, AnyModel]:
         """The calibrated model and its E_f, by a bracketed secant search in log-log."""
         name = "gamma" if isinstance(model, LLBI) else "threshold"
         given = getattr(model, name)
         shape = given / np.max(given) if np.any(given) else 1.0
-        low: tuple[float, float] | None = None
-        high: tuple[float, float] | None = None
-        closest: tuple[float, float, Any, float] = (math.inf, math.nan, None, math.nan)
+        low: Trial | None = None
+        high: Trial | None = None
+        closest: tuple[float, float, AnyModel, float] = (math.inf, math.nan, model, math.nan)
         level, diverged = math.log(self.start), None
         for attempt in range(_MOST_TRIES):
             trial = model.replace(**{name: math.exp(level) * shape})
@@ -126,14 +130,14 @@ class _Search:
         return float(active_counts(solution)[self.judged].mean()), error or 0.0
 
 
-def _has_closed(low: Any, high: Any) -> bool:
+def _has_closed(low: Trial | None, high: Trial | None) -> bool:
     """Whether the bracket is too narrow to hold an answer. A divergence is a sharp edge."""
     return bool(low and high and high[0] - low[0] < (0.01 if low[1] == math.inf else 1e-4))
 
 
-def _next_level(low: Any, high: Any, attempt: int) -> float:
+def _next_level(low: Trial | None, high: Trial | None, attempt: int) -> float:
     if low is None or high is None:
-        level, miss = low or high
+        level, miss = next(end for end in (low, high) if end)
         return float(level + np.clip(2 * miss * (attempt + 1), -2, 2))
     share = low[1] / (low[1] - high[1]) if math.isfinite(low[1] - high[1]) else 0.5
     return float(low[0] + np.clip(share, 0.1, 0.9) * (high[0] - low[0]))

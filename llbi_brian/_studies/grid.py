@@ -4,30 +4,28 @@ import inspect
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypedDict
 
 import numpy as np
 
-from .._backends.driver import checked_backend
-from .._checks import Array, whole
-from .._circuit.imperfections import Imperfections
-from .._circuit.setup import checked_setup
+from .._checks import whole
+from .._compile_and_run.driver import checked_backend
 from .._errors import DivergenceError, collecting_warnings
-from .._model.models import Model
-from .._neurons.base import Neuron, checked_neuron
+from .._model.reference import Model
+from .._network_plan.imperfections import Imperfections
+from .._network_plan.setup import checked_setup
+from .._neurons.base import Neuron, checked_neuron, neuron_parameters
 from .._neurons.types import Regular
 from .._results.metrics import compare
-from .._simulation.simulate import simulate
+from .._simulate_and_stream.simulate import simulate
+from .._types import Array, Quantity
 
-Grid: TypeAlias = Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Iterable[Any]]]
-_OPTIONS = {
-    "hold": 1,
-    "substeps": None,
-    "timing": "clocked",
-    "wiring": None,
-    "backend": None,
-    "seed": 0,
-}
+Grid: TypeAlias = Mapping[str, Iterable[Quantity]] | Sequence[Mapping[str, Iterable[Quantity]]]
+#: One combination of settings.
+Point: TypeAlias = Mapping[str, Quantity]
+Cell: TypeAlias = float | str | tuple[float, ...] | None
+Row: TypeAlias = dict[str, Cell]
+_OPTIONS = ("hold", "substeps", "timing", "wiring", "backend", "seed")
 _IMPERFECTIONS = [field.name for field in fields(Imperfections)]
 
 
@@ -39,9 +37,23 @@ class Dataset:
     skip: int
 
 
-def expand(grid: Grid, fixed: Mapping[str, Any]) -> list[dict[str, Any]]:
+class Arguments(TypedDict):
+    """Those of `simulate`, but for the stimulus."""
+
+    model: Model
+    neuron: Neuron
+    imperfections: Imperfections
+    hold: int
+    substeps: int | None
+    timing: str
+    wiring: str | None
+    backend: str | None
+    seed: int | None
+
+
+def expand(grid: Grid, fixed: Point) -> list[Point]:
     """Every combination of the grid's values, the last name changing fastest."""
-    points = []
+    points: list[Point] = []
     for part in [grid] if isinstance(grid, Mapping) else grid:
         if not isinstance(part, Mapping):
             raise TypeError(f"grid must be a dict of lists, such as {{'gain': [10, 20]}}: {grid!r}")
@@ -52,7 +64,7 @@ def expand(grid: Grid, fixed: Mapping[str, Any]) -> list[dict[str, Any]]:
     return points
 
 
-def _axis(name: str, values: Any, fixed: Mapping[str, Any]) -> list[Any]:
+def _axis(name: str, values: Iterable[Quantity], fixed: Point) -> list[Quantity]:
     if name in fixed:
         raise ValueError(f"{name} is given both in the grid and beside it; keep one")
     if isinstance(values, str) or not np.iterable(values) or not (listed := list(values)):
@@ -60,22 +72,29 @@ def _axis(name: str, values: Any, fixed: Mapping[str, Any]) -> list[Any]:
     return listed
 
 
-def arguments_of(model: Model, point: Mapping[str, Any]) -> dict[str, Any]:
-    """The checked arguments of `simulate`, but for the stimulus."""
+def arguments_of(model: Model, point: Point) -> Arguments:
+    """The point as checked arguments."""
     rest = dict(point)
 
-    def take(names: Iterable[str]) -> dict[str, Any]:
+    def take(names: Iterable[str]) -> dict[str, Quantity]:
         return {name: rest.pop(name) for name in names if name in rest}
 
     neuron = checked_neuron(rest.pop("neuron", None) or Regular())
     flaws = rest.pop("imperfections", None) or Imperfections()
     of_model = [p for p in inspect.signature(type(model)).parameters if p != "dictionary"]
-    known = [*of_model, "neuron", *neuron._parameters, *_OPTIONS, *_IMPERFECTIONS]
-    arguments = _OPTIONS | take(_OPTIONS)
-    changes = take(of_model)
-    arguments["model"] = model.replace(**changes) if changes else model
-    arguments["neuron"] = replace(neuron, **take(neuron._parameters))
-    arguments["imperfections"] = replace(flaws, **take(_IMPERFECTIONS))
+    known = [*of_model, "neuron", *neuron_parameters(neuron), *_OPTIONS, *_IMPERFECTIONS]
+    options, changes = take(_OPTIONS), take(of_model)
+    arguments = Arguments(
+        model=model.replace(**changes) if changes else model,
+        neuron=replace(neuron, **take(neuron_parameters(neuron))),
+        imperfections=replace(flaws, **take(_IMPERFECTIONS)),
+        hold=options.pop("hold", 1),
+        backend=options.pop("backend", None),
+        seed=options.get("seed", 0),
+        substeps=options.get("substeps"),
+        timing=options.get("timing", "clocked"),
+        wiring=options.get("wiring"),
+    )
     if rest:
         raise ValueError(
             f"cannot sweep {', '.join(rest)} with {type(model).__name__} and "
@@ -85,11 +104,16 @@ def arguments_of(model: Model, point: Mapping[str, Any]) -> dict[str, Any]:
     whole("hold", arguments["hold"])
     checked_backend(arguments["backend"])
     with collecting_warnings():
-        checked_setup(**{k: v for k, v in arguments.items() if k not in ("hold", "backend")})
+        checked_setup(
+            arguments["model"],
+            arguments["neuron"],
+            imperfections=arguments["imperfections"],
+            **options,
+        )
     return arguments
 
 
-def cell(value: Any) -> Any:
+def cell(value: object) -> Cell:
     """A value as a table shows it: times in seconds, neurons by the name of their type."""
     if isinstance(value, Neuron):
         return type(value).__name__
@@ -99,10 +123,11 @@ def cell(value: Any) -> Any:
     return tuple(plain) if isinstance(plain, list) else plain
 
 
-def evaluate(dataset: Dataset, point: Mapping[str, Any]) -> dict[str, Any]:
+def evaluate(dataset: Dataset, point: Point) -> Row:
     """Run one point. Returns what was picked and what was measured, as plain data."""
     arguments = arguments_of(dataset.model, point)
-    neuron, measured, error = arguments["neuron"], {}, None
+    neuron, error = arguments["neuron"], None
+    measured: Row = {}
     with collecting_warnings() as warnings:
         try:
             run = simulate(stimulus=dataset.stimulus, progress=False, **arguments)
@@ -115,6 +140,6 @@ def evaluate(dataset: Dataset, point: Mapping[str, Any]) -> dict[str, Any]:
             }
         except (DivergenceError, MemoryError) as failure:
             error = f"{type(failure).__name__}: {failure}"
-    picked = {name: cell(value) for name, value in neuron._parameters.items()}
+    picked = {name: cell(value) for name, value in neuron_parameters(neuron).items()}
     notes = {"warning": "; ".join(dict.fromkeys(warnings)) or None, "error": error}
     return {"neuron": cell(neuron), **picked, **measured, **notes}

@@ -8,17 +8,22 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._backends.driver import Driver
-from .._checks import Array, number, real_array, whole
-from .._circuit.resolution import Scale, pieces, resolved
-from .._circuit.setup import checked_setup
+from .._checks import number, real_array, whole
+from .._compile_and_run.driver import Driver
+from .._dictionaries.built_in import unit_columns
+from .._dictionaries.kinds import checked_dictionary
 from .._errors import SaturationWarning, warn
-from .._inputs.dictionaries import checked_dictionary, unit_columns
 from .._model import iteration
+from .._model.definition import checked_stimulus, iteration_of
+from .._model.iteration import pieces
 from .._model.models import LLBI
+from .._network_plan.resolution import resolved
+from .._network_plan.scale import Scale
+from .._network_plan.setup import checked_setup
 from .._neurons.base import Neuron
 from .._progress import progress_bar
-from .._simulation import stepping
+from .._simulate_and_stream import stepping
+from .._types import Array, Mask
 
 _STEPS_PER_UPDATE = 50
 _POWER_RATE = 0.02
@@ -96,7 +101,7 @@ def learn_dictionary(
     sizes = np.linalg.norm(rows, axis=1)
     gamma = typical_size = math.sqrt(np.mean(sizes**2))
     model = LLBI(dictionary, number("alpha", alpha, 0, 1), 1, gamma)
-    model._rows(rows)
+    checked_stimulus(model, rows)
     peak = 1.5 * sizes.max()
     scale = Scale(typical_size / math.sqrt(active), peak, peak, 0, 0)
 
@@ -107,7 +112,7 @@ def learn_dictionary(
     ):
         for batch in (b for _ in range(passes) for b in pieces(rows, hold, _STEPS_PER_UPDATE)):
             model = model.replace(dictionary=dictionary, gamma=gamma)
-            u, is_active = encode(model.replace(eta=model._safe_eta()), batch)
+            u, is_active = encode(model.replace(eta=iteration_of(model).safe_eta()), batch)
             if is_active.any():
                 power += (_POWER_RATE if power else 1) * (np.mean(u**2) - power)
                 now = rate * min(1, 2 * (1 - done / steps))
@@ -123,7 +128,7 @@ def learn_dictionary(
 
 def _initial(atoms: int | ArrayLike, channels: int, seed: int | None) -> Array:
     if np.ndim(atoms):
-        return unit_columns(np.asarray(checked_dictionary(atoms)))
+        return unit_columns(checked_dictionary(atoms).matrix())
     # A stream of its own: `synthetic` would hand the same seed its true dictionary.
     entropy = None if seed is None else [whole("seed", seed, 0), 1]
     shape = channels, whole("atoms", atoms)
@@ -133,25 +138,25 @@ def _initial(atoms: int | ArrayLike, channels: int, seed: int | None) -> Array:
 @contextmanager
 def _coder(
     model: LLBI, neuron: Neuron | None, scale: Scale, seed: int | None, progress: bool | None
-) -> Iterator[Callable[[LLBI, Array], tuple[Array, np.ndarray]]]:
+) -> Iterator[Callable[[LLBI, Array], tuple[Array, Mask]]]:
     """A function that codes one batch after another, each with the model as it then is."""
     if neuron is None:
         state = iteration.State(np.zeros(model.dictionary.shape[1]))
 
-        def solve(current: LLBI, batch: Array) -> tuple[Array, np.ndarray]:
+        def solve(current: LLBI, batch: Array) -> tuple[Array, Mask]:
             nonlocal state
-            u, state = iteration.advance(current._iteration, state, batch, 1)
+            u, state = iteration.advance(iteration_of(current), state, batch, 1)
             return u, u != 0
 
         yield solve
         return
 
-    asked = checked_setup(model, neuron, None, "clocked", "dense", seed, None)
+    asked = checked_setup(model, neuron, seed=seed)
     setup = resolved(asked, scale, _SPIKE_TOLERANCE)
     position, saturated = stepping.Position.at_start(setup), 0
     with closing(Driver(setup, None, progress)) as driver:
 
-        def spike(current: LLBI, batch: Array) -> tuple[Array, np.ndarray]:
+        def spike(current: LLBI, batch: Array) -> tuple[Array, Mask]:
             nonlocal position, saturated
             driver.retune(now := replace(setup, model=current))
             run, position = stepping.advance(driver, now, position, batch, 1, None)

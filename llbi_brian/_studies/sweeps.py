@@ -1,38 +1,45 @@
 """Grids of simulations."""
 
 import os
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import fields
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from .._checks import real_array, whole
 from .._imports import require
-from .._inputs.synthetic import Problem
-from .._model.models import Model, checked_model
+from .._model.definition import checked_stimulus
+from .._model.reference import Model, checked_model
 from .._progress import progress_bar
 from .._results.metrics import Comparison
+from .._stimuli.synthetic import Problem
 from .checkpoints import Checkpoints, dataset_digest, point_key
-from .grid import Dataset, Grid, arguments_of, cell, expand
-from .workers import on_cluster, on_local_cores
+from .grid import Dataset, Grid, Point, Row, arguments_of, cell, expand
+from .workers import Cluster, on_cluster, on_local_cores
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Stimulus: TypeAlias = ArrayLike | Callable[..., Problem]
 _FIGURES = [*(field.name for field in fields(Comparison)), "synaptic_operations", "saturated"]
 
 
 def sweep(
     model: Model,
-    stimulus: Any,
+    stimulus: Stimulus,
     grid: Grid,
     *,
     code: ArrayLike | None = None,
     skip: int = 0,
     workers: int | None = None,
-    client: Any = None,
+    client: "Cluster | None" = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
-    **fixed: Any,
-) -> Any:
+    **fixed: object,
+) -> "DataFrame":
     """Simulate every point of a grid, and compare each with its reference.
 
     Parameters
@@ -78,9 +85,9 @@ def sweep(
         if client is not None:
             raise ValueError("give workers or client, not both: a cluster has its own workers")
 
-    digests: dict[Any, str] = {}
+    digests: dict[int | None, str] = {}
     datasets, jobs, keys = {}, {}, []
-    for settings in (fixed | point for point in points):
+    for settings in ({**fixed, **point} for point in points):
         arguments = arguments_of(model, settings)
         seed = arguments["seed"] if callable(stimulus) else None
         if seed not in digests:
@@ -105,7 +112,9 @@ def sweep(
     return _table(pandas, points, [rows[key] for key in keys])
 
 
-def _dataset(model: Model, stimulus: Any, code: Any, skip: int, seed: Any) -> Dataset:
+def _dataset(
+    model: Model, stimulus: Stimulus, code: ArrayLike | None, skip: int, seed: int | None
+) -> Dataset:
     if callable(stimulus):
         problem = stimulus(seed=seed)
         if not isinstance(problem, Problem) or code is not None:
@@ -113,16 +122,16 @@ def _dataset(model: Model, stimulus: Any, code: Any, skip: int, seed: Any) -> Da
         model = model.replace(dictionary=problem.dictionary)
         stimulus, code = problem.stimulus, problem.code
     truth = None if code is None else real_array("code", code)
-    return Dataset(model, model._rows(stimulus), truth, skip)
+    return Dataset(model, checked_stimulus(model, stimulus), truth, skip)
 
 
-def _table(pandas: Any, points: list[dict[str, Any]], rows: list[dict[str, Any]]) -> Any:
+def _table(pandas: ModuleType, points: list[Point], rows: list[Row]) -> "DataFrame":
     records = [
         {name: cell(value) for name, value in point.items()} | row
         for point, row in zip(points, rows, strict=True)
     ]
     # Settings come first and reasons last, whichever rows lack some of the columns.
     last = [*_FIGURES, "warning", "error"]
-    first = dict.fromkeys(name for each in points + records for name in each if name not in last)
+    first = dict.fromkeys(name for each in [*points, *records] for name in each if name not in last)
     table = pandas.DataFrame(records, columns=[*first, *last])
     return table.astype(dict.fromkeys(_FIGURES, float))

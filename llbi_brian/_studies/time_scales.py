@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, Time, as_time, duration, real_array, whole
+from .._checks import as_time, duration, real_array, whole
 from .._errors import warn
+from .._types import Array, Time
 
 _FEWEST_TIMES_COVERED = 10
 

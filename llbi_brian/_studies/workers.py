@@ -2,21 +2,26 @@
 
 from collections.abc import Generator, Mapping
 from contextlib import ExitStack
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 from .._imports import brian, require
-from .grid import Dataset, evaluate
+from .grid import Dataset, Point, Row, evaluate
 
+if TYPE_CHECKING:
+    from distributed import Client
+    from distributed.deploy import Cluster as DaskCluster
+
+Cluster: TypeAlias = "Client | DaskCluster | str"
 #: For each point's key: the digest of its dataset, and its settings.
-Jobs: TypeAlias = Mapping[str, tuple[str, dict[str, Any]]]
-Rows: TypeAlias = Generator[tuple[str, dict[str, Any]], None, None]
+Jobs: TypeAlias = Mapping[str, tuple[str, Point]]
+Rows: TypeAlias = Generator[tuple[str, Row], None, None]
 
 
-def _pack(value: Any) -> bytes:
+def _pack(value: object) -> bytes:
     return bytes(require("cloudpickle", "sweep").dumps(value))
 
 
-def _work(key: str, dataset: bytes, point: bytes) -> tuple[str, dict[str, Any]]:
+def _work(key: str, dataset: bytes, point: bytes) -> tuple[str, Row]:
     """Jobs travel packed: unpacking a time imports Brian2, which a worker's thread must prepare."""
     if b"brian2" in point:
         brian()
@@ -35,11 +40,12 @@ def on_local_cores(datasets: Mapping[str, Dataset], jobs: Jobs, workers: int | N
     )
 
 
-def on_cluster(datasets: Mapping[str, Dataset], jobs: Jobs, client: Any) -> Rows:
+def on_cluster(datasets: Mapping[str, Dataset], jobs: Jobs, cluster: Cluster) -> Rows:
     distributed = require("distributed", "dask")
     with ExitStack() as stack:
-        if not isinstance(client, distributed.Client):
-            client = stack.enter_context(distributed.Client(client, set_as_default=False))
+        client = cast("Client", cluster)
+        if not isinstance(cluster, distributed.Client):
+            client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
         # Tasks, unlike scattered data, wait for queued workers and survive lost ones.
         shared = {d: client.submit(bytes, _pack(data), pure=False) for d, data in datasets.items()}
         futures = [

@@ -1,18 +1,24 @@
 """Plots of one quantity against another."""
 
 from collections.abc import Iterable
+from functools import partial
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from .._checks import number
+from .._model.definition import iteration_of
 from .._model.models import LLBI
 from .._neurons.base import Neuron
 from .._results.metrics import compare
-from .._simulation.simulate import simulate
+from .._results.run import Run, spikes_of
+from .._simulate_and_stream.simulate import simulate
 from ._style import CODE, OFF, ON, REFERENCE, SERIES, axes, legend_above
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _LEVELS, _SETTLING, _MEASURED = 31, 100, 200
 # Atoms this small leave the lateral weights, their squares, without effect.
@@ -32,27 +38,27 @@ def fi_curve(neuron: Neuron | None = None, gamma: float = 1.0, ax: Axes | None =
     measured = run.u[_SETTLING:].mean(axis=0)
 
     ax = axes(ax, (5, 3.5))
-    ax.plot(levels, model._iteration.shrink(levels), color=REFERENCE, lw=1, label="shrink")
+    ax.plot(levels, iteration_of(model).shrink(levels), color=REFERENCE, lw=1, label="shrink")
     ax.plot(levels[levels >= 0], measured[levels >= 0], "o", color=ON, ms=4, label="on")
     ax.plot(levels[levels < 0], measured[levels < 0], "s", color=OFF, ms=4, label="off")
     ax.set(xlabel="input, as steady voltage v (stimulus units)", ylabel=CODE)
-    code = run.spikes._code
+    code = spikes_of(run).code
     if run.decoder is not None and not code.signals_changes:
-        hertz = 1 / (code.area * code.step)
-        both_ways: Any = lambda u: u * hertz, lambda rate: rate / hertz
+        hertz = 1 / (code.unit * code.step)
+        both_ways = partial(np.multiply, hertz), partial(np.multiply, 1 / hertz)
         rates = ax.secondary_yaxis("right", functions=both_ways)
         rates.set_ylabel("on rate - off rate (Hz)")
     legend_above(ax)
     return ax
 
 
-def error_vs_spikes(results: Any, ax: Axes | None = None) -> Axes:
+def error_vs_spikes(results: "DataFrame | Iterable[Run]", ax: Axes | None = None) -> Axes:
     """Deviation against spikes per step, with a line for each neuron type.
 
     `results` is a table from `sweep`, whose seeds are reduced to medians, or a list of runs.
     Types without spikes are drawn as level lines, or named in the legend if they are exact.
     """
-    lines: dict[str, dict[Any, list[tuple[float, float]]]] = {}
+    lines: dict[str, dict[str, list[tuple[float, float]]]] = {}
     for name, setting, spikes, deviation in _points(results):
         lines.setdefault(name, {}).setdefault(setting, []).append((spikes, 100 * deviation))
     ax = axes(ax, (7.5, 4))
@@ -73,14 +79,15 @@ def error_vs_spikes(results: Any, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _points(results: Any) -> Iterable[tuple[str, Any, Any, Any]]:
+def _points(results: "DataFrame | Iterable[Run]") -> Iterable[tuple[str, str, float, float]]:
     """(line, setting, spikes per step, deviation) of each result."""
     if hasattr(results, "columns"):
-        columns = list(results.columns)
+        table = cast("DataFrame", results)
+        columns = list(table.columns)
         settings = [
             c for c in columns[: columns.index("deviation")] if c not in ("seed", "substeps")
         ]
-        rows = results.dropna(subset="deviation").fillna({"spikes_per_step": 0}).to_dict("records")
+        rows = table.dropna(subset="deviation").fillna({"spikes_per_step": 0}).to_dict("records")
     else:
         settings, rows = ["setting"], []
         for run in results:

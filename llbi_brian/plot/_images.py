@@ -1,19 +1,20 @@
 """Atoms and video frames, as mosaics in one axes."""
 
 import math
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from .._checks import Array, whole
-from .._inputs.dictionaries import Kronecker, checked_dictionary
+from .._checks import whole
+from .._dictionaries.kinds import checked_dictionary
 from .._model.code import Code
+from .._model.definition import dictionary_of
+from .._types import Array
 from ._style import SERIES, axes
 
 
-def _image_shape(shape: Any, pixels: int) -> tuple[int, int]:
+def _image_shape(shape: tuple[int, ...] | None, pixels: int) -> tuple[int, int]:
     if shape is None:
         shape = (math.isqrt(pixels),) * 2
     if len(shape) != 2 or math.prod(shape) != pixels:
@@ -21,14 +22,8 @@ def _image_shape(shape: Any, pixels: int) -> tuple[int, int]:
     return whole("shape", shape[0]), whole("shape", shape[1])
 
 
-def _own_shape(dictionary: Any, shape: Any) -> Any:
-    if shape is None and isinstance(dictionary, Kronecker):
-        return len(dictionary.left), len(dictionary.right)
-    return shape
-
-
 def _show_mosaic(
-    ax: Axes, tiles: Array, shape: tuple[int, int], columns: int, **scale: Any
+    ax: Axes, tiles: Array, shape: tuple[int, int], columns: int, limits: tuple[float, float]
 ) -> None:
     """Draw the rows of `tiles` as images, so that tile (r, c) is centred on x = c, y = r."""
     rows, (height, width) = -(-len(tiles) // columns), shape
@@ -41,14 +36,15 @@ def _show_mosaic(
         extent=(-0.5, columns - 0.5, rows - 0.5, -0.5),
         aspect=(height + 1) / (width + 1),
         interpolation="nearest",
-        **scale,
+        vmin=limits[0],
+        vmax=limits[1],
     )
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)
 
 
 def atoms(
-    dictionary: ArrayLike | Kronecker,
+    dictionary: ArrayLike,
     shape: tuple[int, ...] | None = None,
     count: int = 64,
     ax: Axes | None = None,
@@ -59,11 +55,9 @@ def atoms(
     square, or that are given ``shape=(m,)``, are drawn as curves.
     """
     checked = checked_dictionary(dictionary)
-    (m, n), shape = checked.shape, _own_shape(checked, shape)
+    (m, n), shape = checked.shape, checked.picture_shape if shape is None else shape
     chosen = np.unique(np.linspace(0, n - 1, whole("count", count)).round().astype(int))
-    picker = np.zeros((n, len(chosen)))
-    picker[chosen, np.arange(len(chosen))] = 1
-    tiles = (checked @ picker).T
+    tiles = checked.atoms(chosen)
     tiles /= np.abs(tiles).max(axis=1, keepdims=True)
     columns, ax = math.ceil(math.sqrt(len(tiles))), axes(ax, (5, 5))
     if shape == (m,) or (shape is None and math.isqrt(m) ** 2 != m):
@@ -72,7 +66,7 @@ def atoms(
             ax.plot(column + np.linspace(-0.42, 0.42, m), row - 0.4 * tile, color=SERIES[4], lw=0.8)
         ax.invert_yaxis()
     else:
-        _show_mosaic(ax, tiles, _image_shape(shape, m), columns, vmin=-1, vmax=1)
+        _show_mosaic(ax, tiles, _image_shape(shape, m), columns, (-1, 1))
     firsts = chosen[::columns]
     ax.set_yticks(range(len(firsts)), map(str, firsts))
     ax.set_xticks(range(columns))
@@ -91,15 +85,15 @@ def frames(
     Each is rebuilt from the mean code over the steps that showed it. `which` lists frames, by
     default six across the run; `shape` is (height, width), by default a square.
     """
-    total, dictionary = len(run.stimulus), run.model.dictionary
+    total, dictionary = len(run.stimulus), dictionary_of(run.model)
     if which is None:
         which = np.unique(np.linspace(0, total - 1, 6).round())
     chosen = [whole("which", frame, 0, total - 1) for frame in np.ravel(which)]
-    shape = _image_shape(_own_shape(dictionary, shape), dictionary.shape[0])
+    shape = _image_shape(dictionary.picture_shape if shape is None else shape, dictionary.shape[0])
     shown = run.stimulus[chosen]
-    tiles = np.vstack([shown, run.frame_means[chosen] @ dictionary.T])
+    tiles = np.vstack([shown, dictionary.synthesise(run.frame_means[chosen])])
     ax = axes(ax, (1.3 * len(chosen) + 1.3, 3.2))
-    _show_mosaic(ax, tiles, shape, len(chosen), vmin=shown.min(), vmax=shown.max())
+    _show_mosaic(ax, tiles, shape, len(chosen), (shown.min(), shown.max()))
     ax.set_xticks(range(len(chosen)), map(str, chosen))
     ax.set_yticks([0, 1], ["stimulus", "rebuilt"])
     ax.set(xlabel="frame (index)", ylabel="image")

@@ -1,7 +1,8 @@
 """Colours and axes that all plots share."""
 
-from typing import Any
+from collections.abc import Sequence
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.
@@ -28,7 +29,7 @@ def axes(ax: Axes | None, size: tuple[float, float] = (7, 3)) -> Axes:
     return ax
 
 
-def legend_above(ax: Axes, handles: Any = None) -> None:
+def legend_above(ax: Axes, handles: Sequence[Artist] | None = None) -> None:
     """A legend in one row over the axes' right end, where it hides no data."""
     handles = handles or ax.get_legend_handles_labels()[0]
     ax.legend(

@@ -1,0 +1,129 @@
+"""Brian2 code that runs once a step, and the arrays that it reads and writes.
+
+Everything keeps to one clock and counts its time steps. A second clock for the steps would be
+simpler, but compiled Brian2 lets two clocks slip against each other after about a minute.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from brian2 import Clock, CodeRunner, Group, get_device
+from brian2.core.variables import Variables
+from brian2.devices.cpp_standalone import CPPStandaloneCodeObject
+from brian2.devices.cpp_standalone.device import CPPStandaloneDevice
+
+from .._types import Integers
+
+
+class CompiledCode(CPPStandaloneCodeObject):
+    """Brian2's standalone code object, which also finds this package's templates."""
+
+    templater = CPPStandaloneCodeObject.templater.derive(__package__)
+
+
+def is_compiled() -> bool:
+    return isinstance(get_device(), CPPStandaloneDevice)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """When code runs."""
+
+    #: Every time step, a step's first or last, or any at which the group's ``started`` is zero.
+    moment: Literal["always", "first", "last", "once"]
+    #: Brian2's scheduling slot, and the place in it.
+    when: str
+    order: int = 0
+
+    def in_order(self, order: int) -> "Schedule":
+        return replace(self, order=order)
+
+
+class Runner(CodeRunner):
+    """Runs `code` on `group`."""
+
+    def __init__(self, group: Group, code: str, name: str, schedule: Schedule) -> None:
+        moment = schedule.moment
+        compiled = is_compiled()
+        needed = {"always": [], "once": ["started"]}.get(moment, ["t_in_timesteps", "substeps"])
+        super().__init__(
+            group,
+            "llbi_runner" if compiled else "stateupdate",
+            code,
+            clock=group.clock,
+            when=schedule.when,
+            order=schedule.order,
+            name=f"{group.name}_{name}",
+            needed_variables=needed,
+            template_kwds={"moment": moment},
+            codeobj_class=CompiledCode if compiled else None,
+        )
+        self.variables = Variables(self)
+        self._moment = moment
+
+    def before_run(self, run_namespace: dict[str, object]) -> None:
+        super().before_run(run_namespace)
+        if not is_compiled():
+            self._watched = [self.group.variables[v].get_value() for v in self.needed_variables]
+
+    def run(self) -> None:
+        if self._moment == "once":
+            due = not self._watched[0][0]
+        else:
+            due = self._moment == "always" or is_due(self._moment, *self._watched)
+        if due:
+            super().run()
+
+
+def is_due(moment: str, tick: Integers, substeps: Integers) -> bool:
+    return bool((tick[0] + (moment == "last")) % substeps[0] == 0)
+
+
+class Quiet(Group):
+    """Keeps Brian2 from remarking that the user's script has a `gamma` or a `step` too."""
+
+    def resolve_all(
+        self, identifiers: Iterable[str], run_namespace: dict[str, object], **options: object
+    ) -> dict[str, object]:
+        options["user_identifiers"] = set()
+        return super().resolve_all(identifiers, run_namespace, **options)
+
+
+class Arrays(Quiet):
+    """A group that only holds arrays, so that Brian2 stores, restores and compiles them."""
+
+    def __init__(self, size: int, clock: Clock, name: str) -> None:
+        super().__init__(clock=clock, name=name)
+        self._N = size
+        self.codeobj_class = None
+        self.variables = Variables(self)
+        self.variables.add_constant("N", size)
+        self.variables.create_clock_variables(clock)
+
+
+class Tape(Arrays):
+    """Rows of values, one for each member of `group`, which code reaches as ``tape``.
+
+    On `schedule` the tape moves to the row that `position` gives, from its count of ``moves``,
+    and `code` runs on the group.
+    """
+
+    def __init__(
+        self, group: Group, rows: int, position: str, code: str, name: str, schedule: Schedule
+    ) -> None:
+        super().__init__(len(group), group.clock, name)
+        add = self.variables.add_array
+        add("values", size=rows * len(group), dtype=np.float64)
+        add("cursor", size=len(group), dtype=np.int64, unique=True)
+        for counter in ("moves", "row", "length", "hold"):
+            add(counter, size=1, dtype=np.int64, scalar=True)
+        self.variables.add_arange("i", len(group))
+        self.variables.add_reference("substeps", group)
+
+        seek = f"row = {position}\nmoves += 1\ncursor = i + N*row"
+        user = Runner(group, code, f"with_{name}", schedule.in_order(1))
+        user.variables.add_reference("tape_cursor", self, "cursor", index="_idx")
+        user.variables.add_reference("tape", self, "values", index="tape_cursor")
+        self.contained_objects.extend([Runner(self, seek, "seek", schedule), user])

@@ -1,0 +1,10 @@
+{# What the dense wiring's two operations share: the dictionary's own C++. #}
+{% extends 'common_group.cpp' %}
+
+{% block extra_headers %}
+#include <algorithm>
+
+namespace {
+{{layout.dense.source}}
+}
+{% endblock %}

@@ -1,0 +1,40 @@
+"""What both back ends offer: named arrays to set and get, and time steps to run."""
+
+from typing import Protocol
+
+from numpy.typing import ArrayLike
+
+from .._network_plan.layout import Layout
+from .._network_plan.weights import Connections
+from .._types import Numbers
+
+_VALUES_PER_CHUNK = 1 << 19
+
+
+def chunk_steps(layout: Layout) -> int:
+    """The most steps that one `Engine.run` can take. Longer stimuli go in pieces."""
+    return max(1, min(1024, _VALUES_PER_CHUNK // max(layout.cells.count, layout.channels)))
+
+
+class Engine(Protocol):
+    name: str
+    #: The arrays that carry the network from one step to the next.
+    state_names: list[str]
+
+    def set(self, name: str, value: ArrayLike) -> None:
+        """Write `value` to the start of the array ``object.variable``."""
+
+    def get(self, name: str, count: int | None = None) -> Numbers:
+        """A copy of the array, or of its first `count` values."""
+
+    def connect(self, role: str, connections: Connections) -> None: ...
+
+    def prepare(self) -> None:
+        """End the set-up. No connection can be made afterwards."""
+
+    def run(self, first_tick: int, ticks: int) -> None: ...
+
+    def take_spikes(self) -> tuple[Numbers, Numbers]:
+        """Indices and times in seconds of the spikes since the last call."""
+
+    def close(self) -> None: ...

@@ -1,0 +1,58 @@
+"""Brian2's numpy target, which needs no compiler."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._brian_objects.synapses import connect
+from .._network_plan.layout import Layout
+from .._network_plan.weights import Connections
+from .._types import Numbers
+from .rig import Rig, b2, private_device
+
+
+class NumpyEngine:
+    name = "numpy"
+
+    def __init__(self, layout: Layout, dt: float) -> None:
+        self._device = b2.devices.RuntimeDevice()
+        with private_device(self._device):
+            self._rig = Rig(layout, dt)
+        self.state_names = self._rig.state_names
+
+    def set(self, name: str, value: ArrayLike) -> None:
+        self._rig.variables[name].get_value()[: np.size(value)] = np.ravel(value)
+
+    def get(self, name: str, count: int | None = None) -> Numbers:
+        return np.array(self._rig.variables[name].get_value()[:count])
+
+    def connect(self, role: str, connections: Connections) -> None:
+        with private_device(self._device):
+            connect(self._rig.parts[role], connections)
+
+    def prepare(self) -> None:
+        network = self._rig.network
+        with private_device(self._device):
+            network._clocks = {self._rig.clock}
+            network.before_run({})
+        self._schedule = [
+            part.run for part in network.sorted_objects if isinstance(part, b2.CodeRunner)
+        ]
+
+    def run(self, first_tick: int, ticks: int) -> None:
+        # Network.run would generate all code again for each chunk, and swallow Ctrl-C.
+        clock = self._rig.clock.variables
+        timestep, t, dt = (clock[name].get_value() for name in ("timestep", "t", "dt"))
+        with np.errstate(over="ignore", invalid="ignore"):
+            for tick in range(first_tick, first_tick + ticks):
+                timestep[0], t[0] = tick, tick * dt[0]
+                for run in self._schedule:
+                    run()
+
+    def take_spikes(self) -> tuple[Numbers, Numbers]:
+        spikes = self.get("spikes.i"), self.get("spikes.t")
+        self._rig.parts["spikes"].resize(0)
+        self.set("spikes.N", 0)
+        return spikes
+
+    def close(self) -> None:
+        """Nothing is held but memory."""

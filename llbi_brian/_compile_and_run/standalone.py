@@ -1,0 +1,151 @@
+"""Brian2's C++ standalone program, built once and driven through a pipe (see ``serve.h``)."""
+
+import hashlib
+import struct
+import subprocess
+import weakref
+from contextlib import suppress
+from functools import cache
+from io import BufferedReader, BufferedWriter
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._archive import library_versions
+from .._network_plan.layout import Layout
+from .._network_plan.weights import Connections
+from .._progress import progress_bar
+from .._types import Numbers
+from .cache import Manifest, cached_build
+from .compiler import compile_program, find_compiler, identity
+
+_SET, _GET, _PREPARE, _RUN = range(4)
+
+
+@cache
+def _source_digest() -> str:
+    """A hash of the files that shape the generated code, so that editing them rebuilds."""
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for folder in (
+        "_dictionaries",
+        "_spikes",
+        "_network_plan",
+        "_brian_objects",
+        "_compile_and_run",
+    ):
+        for path in sorted((package / folder).rglob("*")):
+            if path.suffix in (".py", ".cpp", ".h"):
+                digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+class StandaloneEngine:
+    name = "standalone"
+
+    def __init__(self, layout: Layout, dt: float, progress: bool | None) -> None:
+        compiler = find_compiler()
+        depends_on = (layout, identity(compiler), library_versions()["brian2"], _source_digest())
+        key = hashlib.sha256(repr(depends_on).encode()).hexdigest()[:32]
+
+        with progress_bar("compiling (once per shape)", 2, progress, "stage") as bar:
+
+            def waiting() -> None:
+                bar.update(0)
+
+            def build(folder: Path) -> Manifest:
+                from .generation import generate  # Brian2 is slow to import, and needed only here.
+
+                manifest = generate(layout, folder)
+                bar.update()
+                compile_program(compiler, folder, waiting)
+                bar.update()
+                return manifest
+
+            with cached_build(key, build, waiting) as (program, manifest):
+                # Its own session keeps the terminal's Ctrl-C from it; Python ends it instead.
+                self._process = subprocess.Popen(
+                    [program], stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
+                )
+                self._requests = cast(BufferedWriter, self._process.stdin)
+                self._replies = cast(BufferedReader, self._process.stdout)
+                self._end = weakref.finalize(
+                    self, _end, self._process, self._requests, self._replies
+                )
+        self._slots = {
+            name: (slot, np.dtype(dtype))
+            for slot, (name, dtype) in enumerate(manifest["arrays"].items())
+        }
+        self.state_names = manifest["state"]
+        self.set("clock.dt", dt)
+
+    def set(self, name: str, value: ArrayLike) -> None:
+        slot, dtype = self._slots[name]
+        array = np.ascontiguousarray(value, dtype).ravel()
+        self._send(_SET, slot, array.nbytes, array.data)
+
+    def get(self, name: str, count: int | None = None) -> Numbers:
+        slot, dtype = self._slots[name]
+        self._send(_GET, slot, -1 if count is None else count * dtype.itemsize)
+        return self._reply(dtype)
+
+    def connect(self, role: str, connections: Connections) -> None:
+        self.set(f"{role}._synaptic_pre", connections.sources)
+        self.set(f"{role}._synaptic_post", connections.targets)
+        self.set(f"{role}.w", connections.weights)
+        self.set(f"{role}.N", len(connections.weights))
+
+    def prepare(self) -> None:
+        self._send(_PREPARE, 0, 0)
+
+    def run(self, first_tick: int, ticks: int) -> None:
+        self._send(_RUN, first_tick, ticks)
+        reached = int(self._reply(np.dtype(np.int64))[0])
+        if reached != first_tick + ticks:
+            raise RuntimeError(f"Brian2 stopped at time step {reached} of {first_tick + ticks}")
+
+    def take_spikes(self) -> tuple[Numbers, Numbers]:
+        spikes = self.get("spikes.i"), self.get("spikes.t")
+        for name, empty in (("spikes.i", ()), ("spikes.t", ()), ("spikes.N", 0)):
+            self.set(name, empty)
+        return spikes
+
+    def close(self) -> None:
+        self._end()
+
+    def _send(
+        self, operation: int, first: int, second: int, data: bytes | memoryview = b""
+    ) -> None:
+        try:
+            self._requests.write(struct.pack("=3q", operation, first, second))
+            self._requests.write(data)
+            if operation != _SET:
+                self._requests.flush()
+        except BrokenPipeError:
+            raise self._died() from None
+
+    def _reply(self, dtype: np.dtype) -> Numbers:
+        return self._read(int(self._read(8).view(np.int64)[0])).view(dtype)
+
+    def _read(self, size: int) -> NDArray[np.uint8]:
+        data = np.empty(size, np.uint8)
+        if self._replies.readinto(data.data) != size:
+            raise self._died()
+        return data
+
+    def _died(self) -> RuntimeError:
+        return RuntimeError(
+            f"the compiled network ended early (exit status {self._process.wait()}); "
+            "it may have been killed, or run out of memory"
+        )
+
+
+def _end(
+    process: subprocess.Popen[bytes], requests: BufferedWriter, replies: BufferedReader
+) -> None:
+    process.kill()
+    process.wait()
+    replies.close()
+    with suppress(BrokenPipeError):
+        requests.close()

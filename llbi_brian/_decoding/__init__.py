@@ -1,1 +1,0 @@
-"""From spikes back to the code."""

@@ -1,0 +1,56 @@
+"""The fields of a saved file's JSON header. docs/results.md says what each means."""
+
+from typing import TypeAlias, TypedDict
+
+
+class QuantityRecord(TypedDict):
+    si: float
+    dimensions: list[float]
+
+
+Plain: TypeAlias = float | list[int] | QuantityRecord | None
+
+
+class ModelRecord(TypedDict):
+    type: str
+    step: float
+    nonnegative: bool
+
+
+class NeuronRecord(TypedDict):
+    type: str
+    built_in: bool
+    parameters: dict[str, Plain]
+    equations: str
+    spike_size: float | None
+    #: As text, since JSON has no infinity.
+    spike_memory: str | None
+
+
+class NetworkRecord(TypedDict):
+    neuron: NeuronRecord
+    substeps: int
+    timing: str
+    wiring: str
+    seed: int
+    imperfections: dict[str, Plain]
+
+
+class DecoderRecord(TypedDict):
+    type: str
+    seconds: dict[str, float]
+
+
+class Header(TypedDict, total=False):
+    versions: dict[str, str]
+    model: ModelRecord
+    network: NetworkRecord
+    hold: int
+    start: int
+    skip: int
+    largest_input: float
+    backend: str | None
+    decoder: DecoderRecord | None
+    saturated: int
+    interneuron_spikes: int
+    synaptic_operations: int

@@ -1,1 +1,0 @@
-"""Dictionaries and stimuli made in memory."""

@@ -1,0 +1,126 @@
+"""What defines a model, apart from solving it; and the package's own view of that."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._archive import Archive
+from .._checks import as_time, duration, stimulus_rows
+from .._dictionaries.base import Dictionary, ImplicitMatrix
+from .._dictionaries.kinds import checked_dictionary
+from .._types import Array, PerAtom, Time
+from .iteration import Iteration
+
+_DEFAULT_STEP = 1e-3
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Definition(ABC):
+    """A dictionary and the parameters of the iteration, which are the subclass's fields."""
+
+    dictionary: Array | ImplicitMatrix
+    nonnegative: bool
+    _kind: Dictionary
+    _step: float
+
+    def _set(self, **values: object) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    def _set_shared(self, dictionary: ArrayLike, step: Time, nonnegative: bool) -> None:
+        if not isinstance(nonnegative, bool | np.bool_):
+            raise TypeError(f"nonnegative must be True or False, got {nonnegative!r}")
+        kind = checked_dictionary(dictionary)
+        self._set(
+            dictionary=dictionary if isinstance(dictionary, ImplicitMatrix) else kind.public,
+            nonnegative=bool(nonnegative),
+            _kind=kind,
+            _step=_DEFAULT_STEP if step is None else duration("step", step),
+        )
+
+    @abstractmethod
+    def _iteration(self) -> Iteration: ...
+
+    @property
+    def step(self) -> Time:
+        """The simulated time that one iteration lasts."""
+        return as_time(self._step)
+
+    @property
+    def tau_m(self) -> Time:
+        """The membrane time constant, -step / ln(alpha); infinite where there is no leak."""
+        with np.errstate(divide="ignore"):
+            return as_time(self._step / np.abs(np.log(self._iteration().alpha)))
+
+    def replace(self, **changes: object) -> Self:
+        """A copy with some of the constructor's arguments changed."""
+        arguments: dict[str, object] = {
+            "dictionary": self.dictionary,
+            "nonnegative": self.nonnegative,
+            "step": None if self._step == _DEFAULT_STEP else self.step,
+            **model_parameters(self),
+        }
+        if "tau_m" in changes:
+            arguments["alpha"] = None
+        return type(self)(**arguments | changes)
+
+    def __repr__(self) -> str:
+        m, n = self.dictionary.shape
+        words = [f"{m}x{n}", *(f"{k}={_brief(v)}" for k, v in model_parameters(self).items())]
+        if self._step != _DEFAULT_STEP:
+            words.append(f"step={self._step * 1e3:g} ms")
+        if self.nonnegative:
+            words.append("nonnegative")
+        return f"{type(self).__name__}({', '.join(words)})"
+
+
+def _brief(value: PerAtom) -> str:
+    return f"{value:.6g}" if np.ndim(value) == 0 else f"{np.min(value):.4g}..{np.max(value):.4g}"
+
+
+def iteration_of(model: Definition) -> Iteration:
+    return model._iteration()
+
+
+def dictionary_of(model: Definition) -> Dictionary:
+    return model._kind
+
+
+def step_of(model: Definition) -> float:
+    """The length of a step in seconds. Unlike ``model.step``, it needs no Brian2."""
+    return model._step
+
+
+def model_parameters(model: Definition) -> dict[str, PerAtom]:
+    own = fields(model)[len(fields(Definition)) :]
+    return {field.name: getattr(model, field.name) for field in own}
+
+
+def checked_stimulus(model: Definition, stimulus: object, name: str = "stimulus") -> Array:
+    """`stimulus` as read-only rows that fit the model's dictionary."""
+    m, n = model.dictionary.shape
+    shape: tuple[int, ...] = getattr(stimulus, "shape", ())
+    if len(shape) == 2 and shape[1] == n and m not in shape:
+        raise ValueError(
+            f"{name} has {n} channels but dictionary is {m}x{n}; atoms must be its columns, "
+            "so did you mean its transpose, dictionary.T?"
+        )
+    return stimulus_rows(stimulus, m, name)
+
+
+def write_model(model: Definition, archive: Archive) -> None:
+    archive.fields["model"] = {
+        "type": model._iteration().name,
+        "step": model._step,
+        "nonnegative": model.nonnegative,
+    }
+    archive.put("dictionary", model._kind.saved())
+    archive.put("model", model_parameters(model))
+
+
+def restore_step(model: Definition, seconds: float) -> None:
+    """Give a model that was just read its step, without importing Brian2 for the unit."""
+    model._set(_step=seconds)

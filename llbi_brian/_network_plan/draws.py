@@ -1,0 +1,37 @@
+"""Random numbers as a hash of (seed, time step, index, purpose).
+
+They need no generator state, so they are the same on every back end and wiring, in chunks or
+whole, and they leave NumPy's and Brian2's generators alone. The mixing is SplitMix64's.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._types import Array
+
+GOLDEN = 0x9E3779B97F4A7C15
+MULTIPLIERS = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
+
+# A synapse's purpose is its target's index, so all other purposes are negative.
+MISMATCH, SILENCING, NOISE, FIRST_OF_NEURON = -1, -2, -3, -4
+#: Separates the second uniform number behind a normal one from every other purpose.
+SECOND_DRAW = 1 << 40
+
+
+def uniform(seed: ArrayLike, tick: ArrayLike, index: ArrayLike, purpose: ArrayLike) -> Array:
+    """Uniform numbers strictly between 0 and 1."""
+    state = np.zeros(1, np.uint64)
+    for part in (seed, tick, purpose, index):
+        state = state + np.asarray(part, np.int64).astype(np.uint64) * np.uint64(GOLDEN)
+        state += np.uint64(GOLDEN)
+        for shift, multiplier in zip((30, 27), MULTIPLIERS, strict=True):
+            state = (state ^ (state >> np.uint64(shift))) * np.uint64(multiplier)
+        state ^= state >> np.uint64(31)
+    return ((state >> np.uint64(12)) + 0.5) / 2.0**52
+
+
+def normal(seed: ArrayLike, tick: ArrayLike, index: ArrayLike, purpose: ArrayLike) -> Array:
+    """Standard normal numbers, by the Box-Muller transform."""
+    radius = np.sqrt(-2 * np.log(uniform(seed, tick, index, purpose)))
+    second = np.asarray(purpose, np.int64) + SECOND_DRAW
+    return radius * np.cos(2 * np.pi * uniform(seed, tick, index, second))

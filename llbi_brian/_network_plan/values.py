@@ -1,0 +1,90 @@
+"""The numbers that a network is given at run time, by ``object.variable``, in SI units."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._neurons.base import constants_of
+from .._types import Array, Integers
+from . import draws
+from .layout import Layout
+from .setup import Setup
+from .weights import self_weight
+
+_BYTES_PER_SYNAPSE = 48
+
+
+def values_of(setup: Setup, layout: Layout) -> dict[str, ArrayLike]:
+    values = {f"neurons.{name}": value for name, value in _neuron_values(setup, layout).items()}
+    if layout.delay_room:
+        values["delay_line.length"] = setup.delay_steps
+    if layout.dense:
+        weights = {**setup.iteration.dictionary.dense_values(), "self_weight": self_weight(setup)}
+        values |= {f"dense.{name}": np.asarray(value) for name, value in weights.items()}
+    return values
+
+
+def weight_needs(setup: Setup) -> dict[str, tuple[float, str]]:
+    """The memory that the weights and delay line take while a network is made and run."""
+    dictionary, flaws = setup.iteration.dictionary, setup.imperfections
+    m, n = dictionary.shape
+    needs = {}
+    if setup.wiring != "dense":
+        count = 4.0 * n * n * (1 - flaws.pruned) + (4 if setup.wiring == "dale" else 2) * m * n
+        size = _BYTES_PER_SYNAPSE * count + 24.0 * n * n
+        needs["the Synapses"] = (size, "use wiring='dense', or prune more weights")
+    else:
+        needs["the weights"] = (
+            dictionary.dense_bytes(),
+            "use fewer atoms, or a 2-D dct_dictionary",
+        )
+    if setup.substeps:
+        needs["the delay line"] = (64.0 * n * setup.delay_steps, "use a shorter delay")
+    return needs
+
+
+def thresholds_of(setup: Setup) -> Array:
+    """The thresholds of the on and then the off neurons."""
+    iteration, cells = setup.iteration, setup.cells
+    gamma = cells.spread(iteration.gamma)
+    if spread := setup.imperfections.mismatch:
+        scatter = draws.normal(setup.seed, 0, np.arange(cells.count), draws.MISMATCH)
+        gamma *= np.maximum(1 + spread * scatter, 0)
+    if iteration.nonnegative:
+        gamma[cells.off] = np.finfo(float).max
+    return gamma
+
+
+def _neuron_values(setup: Setup, layout: Layout) -> dict[str, ArrayLike]:
+    iteration, code, flaws = setup.iteration, setup.spike_code, setup.imperfections
+    cells, substeps, dt = setup.cells, setup.substeps, setup.dt
+    values: dict[str, ArrayLike] = {
+        name: float(value) for name, value in constants_of(setup.neuron).items()
+    }
+    values |= {
+        "alpha": cells.spread(iteration.alpha),
+        "eta": cells.spread(iteration.eta),
+        "gamma": thresholds_of(setup),
+        "leak": cells.spread(iteration.leak_per(substeps) / dt),
+        "input_rate": cells.spread(iteration.input_weight(substeps) / dt),
+        "other": cells.partners(),
+        "step": code.step,
+        "substeps": substeps,
+        "quantum": code.quantum,
+        "lateral_leak": code.lost / dt,
+        "seed": setup.seed,
+        "noise": flaws.noise,
+        "failure": flaws.failure,
+    }
+    if layout.silencing:
+        last_step = np.full(cells.count, np.finfo(float).max)
+        last_step[_silenced(setup, cells.count)] = round(float(flaws.silenced_at) / code.step)
+        values["lifetime"] = last_step
+    return values
+
+
+def _silenced(setup: Setup, size: int) -> Integers:
+    chosen = setup.imperfections.silenced
+    if not isinstance(chosen, float):
+        return np.array(chosen, int)
+    lots = draws.uniform(setup.seed, 0, np.arange(size), draws.SILENCING)
+    return np.argsort(lots)[: round(chosen * size)]

@@ -1,0 +1,165 @@
+"""The network, online."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._archive import Archive
+from .._checks import whole
+from .._compile_and_run.driver import Driver, checked_backend
+from .._errors import DivergenceError
+from .._memory import require_room
+from .._model.definition import checked_stimulus, write_model
+from .._model.reference import Model
+from .._network_plan.imperfections import Imperfections
+from .._network_plan.resolution import resolved
+from .._network_plan.scale import measure
+from .._network_plan.setup import Setup, checked_setup, read_setup
+from .._network_plan.values import weight_needs
+from .._neurons.base import Neuron, checked_neuron
+from .._results.run import Run
+from .._types import FilePath, Integers, Numbers
+from .stepping import Position, advance, checked_record, result_needs, warn_of_saturation
+
+# Steps for which a saturating chunk's last row is held, to see where the reference would go.
+_LOOK_AHEAD = 100
+
+
+class Stream:
+    """A network that takes its stimulus chunk by chunk, and gives what one `simulate` would.
+
+    The arguments are those of `simulate`. With no data to pick them from, the neuron's parameters
+    must be given, and `substeps` defaults to 100. A stream holds a compiled process until it is
+    closed or collected; ``with lb.Stream(...) as stream`` closes it.
+
+    Examples
+    --------
+    >>> problem = lb.synthetic()
+    >>> with lb.Stream(lb.LLBI(problem.dictionary), lb.Regular(gain=20), substeps=100) as stream:
+    ...     [stream.push(chunk).u.shape for chunk in (problem.stimulus[:5], problem.stimulus[5])]
+    [(5, 128), (1, 128)]
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        neuron: Neuron | None = None,
+        *,
+        substeps: int | None = None,
+        timing: str = "clocked",
+        wiring: str | None = None,
+        backend: str | None = None,
+        imperfections: Imperfections | None = None,
+        record: bool | ArrayLike = False,
+        seed: int | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        asked = checked_setup(
+            model,
+            neuron,
+            substeps=substeps,
+            timing=timing,
+            wiring=wiring,
+            seed=seed,
+            imperfections=imperfections,
+        )
+        recorded = checked_record(record, model.dictionary.shape[1])
+        self._set_up(resolved(asked, None), checked_backend(backend), recorded, progress)
+        self._started()
+
+    def _set_up(
+        self, setup: Setup, backend: str | None, recorded: Integers | None, progress: bool | None
+    ) -> None:
+        self.model, self.neuron = setup.model, setup.neuron
+        self.substeps, self.seed = setup.substeps, setup.seed
+        self._setup, self._backend = setup, backend
+        self._recorded, self._progress = recorded, progress
+        self._position = Position.at_start(setup)
+        # Brian2's state after the last complete push, from which a failed one starts again.
+        self._state: dict[str, Numbers] = {}
+        self._driver: Driver | None = None
+
+    @property
+    def steps(self) -> int:
+        """Steps taken so far."""
+        return self._position.steps
+
+    def push(self, chunk: ArrayLike, hold: int = 1) -> Run:
+        """Continue over the rows of `chunk`, (T, m) or (m,), each shown for `hold` steps.
+
+        A push that fails or is interrupted leaves the stream as it was.
+        """
+        rows, hold = checked_stimulus(self.model, chunk, "chunk"), whole("hold", hold)
+        require_room(result_needs(self._setup, len(rows) * hold, self._recorded))
+        try:
+            driver = self._started()
+            run, position = advance(driver, self._setup, self._position, rows, hold, self._recorded)
+            if run.saturated:
+                self._explain_saturation(run)
+            self._position, self._state = position, driver.state()
+        except BaseException:
+            self.close()
+            raise
+        return run
+
+    def save(self, path: FilePath) -> None:
+        """Write the stream's state, atomically. `llbi_brian.load` resumes it."""
+        position = self._position
+        archive = Archive(
+            "stream", {"start": position.steps, "largest_input": position.largest_input}
+        )
+        archive.fields["backend"] = self._backend
+        archive.put("state", self._state)
+        archive.arrays["level"] = position.level
+        if self._recorded is not None:
+            archive.arrays["recorded"] = self._recorded
+        write_model(self.model, archive)
+        self._setup.write_to(archive)
+        archive.write(path)
+
+    def close(self) -> None:
+        """End the compiled process. A later push starts another, and goes on from here."""
+        if self._driver is not None:
+            driver, self._driver = self._driver, None
+            driver.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Stream of {self.model}, {self.neuron}, at step {self.steps}>"
+
+    def _started(self) -> Driver:
+        if self._driver is None:
+            require_room(weight_needs(self._setup))
+            self._driver = Driver(self._setup, self._backend, self._progress)
+            self._driver.set(self._state)
+        return self._driver
+
+    def _explain_saturation(self, run: Run) -> None:
+        shown = np.repeat(run.stimulus, run.hold, axis=0)
+        rows = np.vstack([shown, np.repeat(shown[-1:], _LOOK_AHEAD, axis=0)])
+        try:
+            scale = measure(self._setup.iteration, rows, 1, clocked=self._setup.clocked)
+        except DivergenceError:
+            raise DivergenceError(
+                f"the model diverges on the chunk from step {run.start}; "
+                f"{self._setup.iteration.advice()}"
+            ) from None
+        warn_of_saturation(run, scale)
+
+
+def read_stream(archive: Archive) -> Stream:
+    setup, fields = read_setup(archive), archive.fields
+    checked_neuron(setup.neuron)
+    stream = Stream.__new__(Stream)
+    # A stream that ran compiled may be resumed where there is no compiler.
+    backend = "numpy" if fields["backend"] == "numpy" else None
+    stream._set_up(setup, backend, archive.arrays.get("recorded"), None)
+    stream._position = Position(fields["start"], fields["largest_input"], archive.arrays["level"])
+    stream._state = archive.under("state")
+    return stream

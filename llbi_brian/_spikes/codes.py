@@ -1,0 +1,146 @@
+"""What a spike is worth: to the synapses, to the decoders, and to the choice of resolution."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from .._header import DecoderRecord
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpikeCode(ABC):
+    """Times are in seconds."""
+
+    #: What one spike adds to the code.
+    size: float
+    step: float
+    substeps: int
+    clocked: bool
+
+    #: Whether a spike outlasts its step at the synapses.
+    lingers: ClassVar[bool] = True
+    #: Whether spikes stand for changes of the code, and not for its level.
+    signals_changes: ClassVar[bool] = False
+
+    @property
+    def dt(self) -> float:
+        return self.step / self.substeps
+
+    @property
+    def quantum(self) -> float:
+        """What a spike adds to its target's lateral input, per unit weight."""
+        return self.size
+
+    @property
+    @abstractmethod
+    def lost(self) -> float:
+        """The share of the lateral input that is lost in each time step."""
+
+    @property
+    def unit(self) -> float:
+        """The code, summed over steps, that one spike stands for; or the change that it signals."""
+        return self.size
+
+    @property
+    @abstractmethod
+    def lead(self) -> float:
+        """How far the spikes are ahead of the code that they stand for."""
+
+    @property
+    @abstractmethod
+    def own_decoder(self) -> DecoderRecord:
+        """The decoder that reads spikes as the lateral synapses do."""
+
+    @abstractmethod
+    def spikes_per_step(self, level: float, change: float) -> float:
+        """The spikes that it takes to hold a code of `level` and move it by `change`."""
+
+    def lost_per_time_step(self, tau: float) -> float:
+        return -math.expm1(-self.dt / tau)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Counted(SpikeCode):
+    """A spike counts for its own step: spread over it when clocked, else for one time step."""
+
+    lingers = False
+
+    @property
+    def quantum(self) -> float:
+        return self.size if self.clocked else self.size * self.substeps
+
+    @property
+    def lost(self) -> float:
+        return 0.0 if self.clocked else 1.0
+
+    @property
+    def lead(self) -> float:
+        # Clocked spikes stand for the code at their step's end.
+        return self.step / 2 if self.clocked else 0.0
+
+    @property
+    def own_decoder(self) -> DecoderRecord:
+        return {"type": "Count", "seconds": {}}
+
+    def spikes_per_step(self, level: float, change: float) -> float:
+        return level / self.size
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fading(SpikeCode):
+    """A spike adds to a trace that decays with the time constant `memory`."""
+
+    memory: float
+
+    @property
+    def lost(self) -> float:
+        return self.lost_per_time_step(self.memory)
+
+    @property
+    def unit(self) -> float:
+        return self.size / (self.substeps * self.lost)
+
+    @property
+    def lead(self) -> float:
+        # A neuron that fires to keep a trace on target fires ahead by that trace's time constant.
+        return self.memory
+
+    @property
+    def own_decoder(self) -> DecoderRecord:
+        return {"type": "Exponential", "seconds": {"tau": self.memory}}
+
+    def spikes_per_step(self, level: float, change: float) -> float:
+        return (level * self.step / self.memory + change) / self.size
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lasting(SpikeCode):
+    """A spike counts for ever."""
+
+    signals_changes = True
+
+    @property
+    def lost(self) -> float:
+        return 0.0
+
+    @property
+    def lead(self) -> float:
+        return 0.0
+
+    @property
+    def own_decoder(self) -> DecoderRecord:
+        return {"type": "RunningSum", "seconds": {}}
+
+    def spikes_per_step(self, level: float, change: float) -> float:
+        return change / self.size
+
+
+def spike_code(
+    *, size: float, memory: float | None, step: float, substeps: int, clocked: bool
+) -> SpikeCode:
+    """The code of a neuron type with this ``spike_size`` and ``spike_memory``."""
+    if memory is None or memory == math.inf:
+        kind = Counted if memory is None else Lasting
+        return kind(size=size, step=step, substeps=substeps, clocked=clocked)
+    return Fading(size=size, memory=memory, step=step, substeps=substeps, clocked=clocked)

@@ -1,0 +1,19 @@
+"""What a stretch of simulation leaves, before any decoding."""
+
+from dataclasses import dataclass
+
+from .._types import Array
+from .table import SpikeTable
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Recording:
+    """What the network did. Tables are (steps, neurons), on neurons first."""
+
+    spikes: SpikeTable
+    #: The output of graded neurons; None for spiking ones.
+    output: Array | None
+    voltages: Array | None
+    saturated: int
+    interneuron_spikes: int
+    synaptic_operations: int

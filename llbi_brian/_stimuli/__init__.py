@@ -1,0 +1,1 @@
+"""Stimuli made in memory."""
