@@ -15,7 +15,10 @@ from ._model.reference import Model as Model
 from ._model.reference import ReferenceStream as ReferenceStream
 from ._model.reference import Solution as Solution
 from ._network_plan.imperfections import Imperfections as Imperfections
+from ._network_plan.probe import Probe as Probe
 from ._neurons.base import Neuron as Neuron
+from ._neurons.latency import Latency as Latency
+from ._neurons.pool import Pool as Pool
 from ._neurons.types import LIF as LIF
 from ._neurons.types import Delta as Delta
 from ._neurons.types import Poisson as Poisson
@@ -28,6 +31,7 @@ from ._results.run import Run as Run
 from ._simulate_and_stream.loading import load as load
 from ._simulate_and_stream.simulate import simulate as simulate
 from ._simulate_and_stream.stream import Stream as Stream
+from ._spikes.probed import Probed as Probed
 from ._spikes.table import Spikes as Spikes
 from ._stimuli.synthetic import Problem as Problem
 from ._stimuli.synthetic import synthetic as synthetic

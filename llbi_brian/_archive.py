@@ -19,7 +19,8 @@ from ._atomic import replacing
 from ._header import Header
 from ._types import FilePath, Numbers
 
-FORMAT_VERSION = 1
+#: The newest format. A file has the oldest one that can hold it, so that more releases open it.
+FORMAT_VERSION = 2
 _HEADER = "llbi_brian"
 
 
@@ -36,6 +37,7 @@ class Archive:
     kind: str
     fields: Header = field(default_factory=lambda: Header())
     arrays: dict[str, Numbers] = field(default_factory=dict)
+    format: int = 1
 
     def under(self, folder: str) -> dict[str, Numbers]:
         """The arrays named ``folder/...``, by the rest of their names."""
@@ -46,7 +48,7 @@ class Archive:
         self.arrays |= {f"{folder}/{name}": np.asarray(value) for name, value in arrays.items()}
 
     def write(self, path: FilePath) -> None:
-        header = {"format": FORMAT_VERSION, "kind": self.kind, "versions": library_versions()}
+        header = {"format": self.format, "kind": self.kind, "versions": library_versions()}
         arrays = {_HEADER: np.array(json.dumps({**header, **self.fields})), **self.arrays}
         # The fastest compression: a sparse code shrinks almost as well, in a fraction of the time.
         with (
@@ -81,7 +83,7 @@ class Archive:
                 f"that llbi_brian {__version__} reads; upgrade llbi_brian"
             )
         del arrays[_HEADER]
-        return cls(fields.pop("kind"), cast(Header, fields), arrays)
+        return cls(fields.pop("kind"), cast(Header, fields), arrays, fields["format"])
 
 
 _DAMAGE = (

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._imports import brian
-from ._types import Array, PerAtom, Time
+from ._types import Array, PerAtom, Quantity, Time
 
 
 def _has_units(value: object) -> bool:
@@ -129,7 +129,7 @@ def in_seconds(name: str, value: Time) -> Array:
     b2 = brian()
     if isinstance(value, list | tuple) and value and all(map(_has_units, value)):
         value = b2.Quantity(value)
-    if not _has_units(value) or value.dim != b2.second.dim:
+    if not is_time(value):
         raise TypeError(
             f"{name} must be a time with a Brian2 unit, such as 2*ms "
             f"(from brian2 import ms), got {value!r}"
@@ -140,6 +140,36 @@ def in_seconds(name: str, value: Time) -> Array:
 def duration(name: str, value: Time, *, zero: bool = False) -> float:
     """One finite Brian2 time in seconds: positive, or zero too if `zero`."""
     return number(f"{name} (in seconds)", in_seconds(name, value), above=not zero)
+
+
+def frequency(name: str, value: Quantity) -> float:
+    """One positive Brian2 frequency, in Hz."""
+    if not _has_units(value) or value.dim != brian().Hz.dim:
+        raise TypeError(
+            f"{name} must be a rate with a Brian2 unit, such as 200*Hz "
+            f"(from brian2 import Hz), got {value!r}"
+        )
+    return number(f"{name} (in Hz)", np.asarray(value), above=True)
+
+
+def is_time(value: Quantity) -> bool:
+    return _has_units(value) and value.dim == brian().second.dim
+
+
+def indices(name: str, value: object) -> list[int]:
+    """One or more whole numbers, none negative."""
+    listed = np.ravel(np.asarray(value))
+    if listed.dtype.kind not in "iu" or not listed.size:
+        raise TypeError(f"{name} must be a list of indices, such as [0, 3], got {value!r}")
+    return [whole(name, index, 0) for index in listed.tolist()]
+
+
+def with_unit(si: ArrayLike, dimensions: list[float]) -> Quantity:
+    """Values in SI units as a Brian2 quantity, or as they are if they have no unit."""
+    if not any(dimensions):
+        return si
+    b2 = brian()
+    return b2.Quantity(si, dim=b2.units.fundamentalunits.get_or_create_dimension(dimensions))
 
 
 def as_time(seconds: ArrayLike) -> Time:

@@ -1,6 +1,6 @@
 """The fields of a saved file's JSON header. docs/results.md says what each means."""
 
-from typing import TypeAlias, TypedDict
+from typing import NotRequired, TypeAlias, TypedDict
 
 
 class QuantityRecord(TypedDict):
@@ -25,6 +25,14 @@ class NeuronRecord(TypedDict):
     spike_size: float | None
     #: As text, since JSON has no infinity.
     spike_memory: str | None
+    spike_code: NotRequired[str]
+    #: Of a pool: its cells' type.
+    cell: NotRequired["NeuronRecord"]
+
+
+class ProbeRecord(TypedDict):
+    variables: list[str]
+    cells: list[int]
 
 
 class NetworkRecord(TypedDict):
@@ -34,6 +42,7 @@ class NetworkRecord(TypedDict):
     wiring: str
     seed: int
     imperfections: dict[str, Plain]
+    probe: NotRequired[ProbeRecord]
 
 
 class DecoderRecord(TypedDict):
@@ -52,5 +61,7 @@ class Header(TypedDict, total=False):
     backend: str | None
     decoder: DecoderRecord | None
     saturated: int
+    #: The exponents of each probed variable's unit.
+    probed: dict[str, list[float]]
     interneuron_spikes: int
     synaptic_operations: int

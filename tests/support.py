@@ -1,6 +1,7 @@
 """What several test files share."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -27,6 +28,12 @@ def assert_same_run(ours, theirs):
     np.testing.assert_array_equal(ours.spikes.i, theirs.spikes.i)
     np.testing.assert_array_equal(ours.spikes.t, theirs.spikes.t)
     np.testing.assert_allclose(ours.u, theirs.u, rtol=0, atol=1e-10)
+
+
+def advised(caught, name):
+    """The number that the one warning caught gives for `name`, in its last clause."""
+    [warning] = [each for each in caught if not issubclass(each.category, DeprecationWarning)]
+    return float(re.findall(rf"\b{name}=([\d.]+(?:e[-+]?\d+)?)", str(warning.message))[-1])
 
 
 def start_python(code, *arguments, **options):

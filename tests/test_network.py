@@ -192,7 +192,7 @@ def test_a_lif_neuron_is_reset_below_its_threshold(small, model):
 @BACKENDS
 def test_a_refractory_period_is_the_shortest_interval(small, model, backend):
     neuron = lb.LIF(0.1, 2 * ms, refractory=0.5 * ms)
-    with pytest.warns(lb.SaturationWarning, match="shorten refractory"):
+    with pytest.warns(lb.SaturationWarning, match="in the refractory period.*a Pool"):
         run = lb.simulate(model, 2 * small.stimulus, neuron, substeps=30, backend=backend)
     gaps = [np.diff(run.spikes.t[run.spikes.i == i] / ms) for i in range(24)]
     assert np.concatenate(gaps).min() == pytest.approx(0.5)

@@ -8,7 +8,13 @@ from released import FIXTURES, cases, outcome, surface
 
 RELEASED = json.loads((FIXTURES / "surface_1bb3f0a.json").read_text())
 #: Public attributes that the released classes have gained since.
-ADDED = {}
+ADDED = {
+    "Run": {"probed"},
+    "Comparison": {"busiest_rate", "interval_cv", "silent_share"},
+    "Regular": {"tau_syn", "refractory"},
+    "Poisson": {"tau_syn", "refractory"},
+    "Imperfections": {"jitter"},
+}
 
 
 @pytest.fixture(scope="module")

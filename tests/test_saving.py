@@ -105,12 +105,12 @@ def test_a_flipped_byte_is_never_misread(tmp_path_factory, share):
 
 
 def test_newer_and_foreign_files_are_named(tmp_path):
-    np.savez(tmp_path / "newer.npz", llbi_brian=json.dumps({"format": 2}))
+    np.savez(tmp_path / "newer.npz", llbi_brian=json.dumps({"format": 99}))
     np.savez(tmp_path / "plain.npz", u=np.ones(3))
     np.savez(tmp_path / "pickle.npz", llbi_brian=np.array([{}], dtype=object))
     np.save(tmp_path / "array.npy", np.ones(3))
     for name, message in [
-        ("newer.npz", "format 2, newer.*upgrade"),
+        ("newer.npz", "format 99, newer.*upgrade"),
         ("plain.npz", "not saved by llbi_brian"),
         ("array.npy", "not saved by llbi_brian"),
         ("pickle.npz", "Object arrays cannot be loaded"),

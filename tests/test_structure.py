@@ -19,7 +19,7 @@ SOURCES = {
     for path in (ROOT / "llbi_brian").rglob("*.py")
 }
 #: Names of Brian2 and SciPy that have no public form.
-OTHERS_PRIVATE = {"_dims", "_clocks", "_fieldnames"}
+OTHERS_PRIVATE = {"_dims", "_clocks", "_variables", "_fieldnames"}
 
 
 def imported_by(module):

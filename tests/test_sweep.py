@@ -115,7 +115,18 @@ def test_a_checkpoint_of_format_1_is_taken_up(tmp_path, evaluated):
     again = partial(lb.sweep, run.model, run.stimulus, {"gain": [10]}, workers=1)
     saved = again(checkpoint=tmp_path / "points")
     assert not evaluated
-    assert_frame_equal(saved, again())
+    newer = ["busiest_rate", "interval_cv", "silent_share"]
+    assert saved[newer].isna().all(axis=None)
+    assert_frame_equal(saved.drop(columns=newer), again().drop(columns=newer))
+
+
+def test_checkpoints_of_neurons_that_have_since_gained_fields_are_taken_up(tmp_path, evaluated):
+    run = lb.load(ROOT / "tests/fixtures/run_format_1.npz")
+    shutil.copytree(ROOT / "tests/fixtures/sweep_neurons_format_1", tmp_path / "points")
+    grid = {"neuron": [lb.Regular(10), lb.Poisson(10), lb.LIF(0.1, 2 * ms)]}
+    options = {"imperfections": lb.Imperfections(noise=0.01), "checkpoint": tmp_path / "points"}
+    assert lb.sweep(run.model, run.stimulus, grid, workers=1, **options).deviation.notna().all()
+    assert not evaluated
 
 
 @pytest.mark.parametrize(

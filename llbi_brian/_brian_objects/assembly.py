@@ -5,9 +5,11 @@ from brian2.core.variables import VariableView
 
 from .._network_plan.layout import Layout
 from .dense import DenseWiring
+from .groups import run_on
 from .inputs import make_inputs, make_rectified, make_stimulus_tape
+from .jitter import make_waiting_room
 from .neurons import make_neurons
-from .runners import Runner, Schedule, Tape
+from .runners import Schedule, Tape
 from .synapses import Pathway, make_synapses
 
 
@@ -27,9 +29,12 @@ def assemble(
     group whose spikes each deliver `impulse`.
     """
     spiking, dale = isinstance(source, Group), layout.wiring == "dale"
-    neurons = make_neurons(layout, clock, f"{name}_neurons", spiking_input=spiking)
-    parts: dict[str, BrianObject] = {"neurons": neurons}
-    pathways = []
+    parts: dict[str, BrianObject] = {}
+    parts |= make_neurons(layout, clock, name, spiking_input=spiking)
+    neurons, targets, pathways = parts["neurons"], parts[layout.targets], []
+    # The dense wiring needs Synapses only for what its products hide: the gross sums.
+    sums = layout.sums[1:] if layout.dense else layout.sums
+    role = "gross_{}" if layout.dense else "{}"
 
     if spiking:
         pathways.append(
@@ -41,45 +46,53 @@ def assemble(
             parts["stimulus"] = make_stimulus_tape(cells, rows, f"{name}_stimulus")
         if dale:
             parts["rectified_inputs"] = cells = make_rectified(cells, f"{name}_rectified")
-        if not layout.dense:
-            pathways.append(_graded_input(cells, neurons))
+        if sums:
+            pathways.append(_graded_input(role.format("feedforward"), sums, cells, targets))
 
     if layout.dense:
-        parts["dense"] = DenseWiring(layout, neurons, parts.get("inputs"), f"{name}_dense")
-    else:
-        pathways.append(_lateral(layout, neurons))
+        parts["dense"] = DenseWiring(layout, neurons, targets, parts.get("inputs"), f"{name}_dense")
+    if sums:
+        pathways.append(_lateral(role.format("lateral"), sums, layout, neurons))
+    if layout.wait_room:
+        parts["waiting_room"] = make_waiting_room(neurons, layout.wait_room, f"{name}_waiting_room")
     for pathway in pathways:
-        parts |= make_synapses(pathway, neurons, name, dale=dale, inspectable=inspectable)
-    if layout.delay_room:
-        parts["delay_line"] = _delay_line(neurons, layout.delay_room, f"{name}_delay_line")
+        parts |= make_synapses(pathway, targets, name, dale=dale, inspectable=inspectable)
+    for prefix in layout.sums if layout.delay_room else ():
+        parts[f"{prefix}delay_line"] = _delay_line(targets, prefix, layout.delay_room, name)
     return parts
 
 
-def _graded_input(cells: NeuronGroup, neurons: NeuronGroup) -> Pathway:
-    clear = Runner(neurons, "feedforward = 0", "clear", Schedule("first", "start"))
-    neurons.contained_objects.append(clear)
+def _graded_input(
+    role: str, sums: tuple[str, ...], cells: NeuronGroup, targets: NeuronGroup
+) -> Pathway:
+    clear = [f"{prefix}feedforward = 0" for prefix in sums]
+    run_on(targets, "clear", clear, Schedule("first", "start"))
     return Pathway(
-        role="feedforward",
+        role=role,
         source=cells,
         target="feedforward",
+        sums=sums,
         amount="1",
         graded="f",
         when="after_start",
     )
 
 
-def _lateral(layout: Layout, neurons: NeuronGroup) -> Pathway:
+def _lateral(role: str, sums: tuple[str, ...], layout: Layout, neurons: NeuronGroup) -> Pathway:
     return Pathway(
-        role="lateral",
+        role=role,
         source=neurons,
         target="arriving" if layout.delay_room else "lateral",
+        sums=sums,
         amount="quantum_post",
+        relayed_amount="llbi_relayed_post" if layout.worth_now else None,
         graded="u" if layout.neuron.graded else None,
         can_fail=layout.failure,
     )
 
 
-def _delay_line(neurons: NeuronGroup, room: int, name: str) -> Tape:
+def _delay_line(targets: NeuronGroup, prefix: str, room: int, name: str) -> Tape:
     """Holds back the lateral input. Unlike Synapses.delay, it delays graded values too."""
-    code = "lateral += tape\ntape = arriving\narriving = 0"
-    return Tape(neurons, room, "moves % length", code, name, Schedule("always", "after_synapses"))
+    code = f"{prefix}lateral += tape\ntape = {prefix}arriving\n{prefix}arriving = 0"
+    schedule = Schedule("always", "after_synapses")
+    return Tape(targets, room, "moves % length", code, f"{name}_{prefix}delay_line", schedule)

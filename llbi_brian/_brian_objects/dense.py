@@ -14,7 +14,12 @@ from .runners import Arrays, CompiledCode, is_compiled, is_due
 
 class DenseWiring(Arrays):
     def __init__(
-        self, layout: Layout, neurons: NeuronGroup, inputs: NeuronGroup | None, name: str
+        self,
+        layout: Layout,
+        neurons: NeuronGroup,
+        targets: NeuronGroup,
+        inputs: NeuronGroup | None,
+        name: str,
     ) -> None:
         assert layout.dense is not None
         n = layout.cells.atoms
@@ -24,10 +29,11 @@ class DenseWiring(Arrays):
         self.variables.add_array("self_weight", 1, dtype=np.float64, constant=True, scalar=True)
         self.variables.add_array("pending", size=n, dtype=np.float64)
 
-        for shared in ("substeps", "quantum", "lateral_leak", "feedforward"):
+        for shared in ("substeps", "quantum", "lateral_leak"):
             self.variables.add_reference(shared, neurons)
+        self.variables.add_reference("feedforward", targets)
         target = "arriving" if layout.delay_room else "lateral"
-        self.variables.add_reference("target", neurons, target)
+        self.variables.add_reference("target", targets, target)
         output = "u" if layout.neuron.graded else "_spikespace"
         self.variables.add_reference("output", neurons, output)
         if inputs is not None:

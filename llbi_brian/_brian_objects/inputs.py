@@ -5,7 +5,7 @@ from brian2.core.variables import VariableView
 
 from .._network_plan.layout import Layout
 from .._spikes.cells import Cells
-from .neurons import RELEASE, QuietGroup
+from .groups import RELEASE, QuietGroup
 from .runners import Runner, Schedule, Tape
 
 _EACH_STEP = Schedule("first", "after_start")
@@ -22,7 +22,9 @@ def make_inputs(
     inputs = QuietGroup(
         layout.channels,
         "\n".join(equations),
-        events=_RELEASING if layout.wiring == "synapses" else None,
+        events=_RELEASING
+        if layout.wiring == "synapses" or (layout.dense and layout.balance)
+        else None,
         clock=neurons.clock,
         namespace={} if variable is None else variable.group.namespace,
         name=name,

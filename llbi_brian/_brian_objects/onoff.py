@@ -25,7 +25,7 @@ from .._types import Array, Time
 from .assembly import assemble
 from .synapses import connect
 
-_INTERNAL = ("stimulus", "dense", "delay_line")
+_INTERNAL = ("stimulus", "dense", "delay_line", "waiting_room")
 
 
 class OnOffNetwork(BrianObject):
@@ -59,13 +59,14 @@ class OnOffNetwork(BrianObject):
     Attributes
     ----------
     neurons, on, off : groups
-        All 2n neurons, and their halves. ``I``, in Hz, is added to dv/dt.
+        All cells, and their halves. ``I``, in Hz, is added to dv/dt.
     inputs : group
         Its ``f`` is the stimulus; or the spiking group that was given.
     feedforward, lateral : Synapses or None
         With weights ``w``. The dense wiring has none; under Dale's law these are excitatory.
     parts : dict
-        All groups and Synapses by role, those of Dale's law included.
+        All groups and Synapses by role, those of Dale's law included. With a `Pool`, synapses
+        end on ``"pools"``, which holds the input that each pool's cells share.
     duration : Brian2 time or None
         How long an array stimulus lasts.
     """
@@ -104,7 +105,7 @@ class OnOffNetwork(BrianObject):
         require_room(weight_needs(setup))
         scale = None
         if rows is not None and is_open(setup):
-            scale = measure(setup.iteration, rows, hold, clocked=setup.clocked)
+            scale = measure(setup, rows, hold)
         setup = resolved(setup, scale)
 
         layout, length, name = layout_of(setup), 0 if rows is None else len(rows), find_name(name)

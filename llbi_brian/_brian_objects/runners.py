@@ -36,6 +36,8 @@ class Schedule:
     #: Brian2's scheduling slot, and the place in it.
     when: str
     order: int = 0
+    #: Whether it also waits for the runner's ``enabled`` to be set.
+    switched: bool = False
 
     def in_order(self, order: int) -> "Schedule":
         return replace(self, order=order)
@@ -44,10 +46,14 @@ class Schedule:
 class Runner(CodeRunner):
     """Runs `code` on `group`."""
 
-    def __init__(self, group: Group, code: str, name: str, schedule: Schedule) -> None:
+    def __init__(
+        self, group: Group, code: str, name: str, schedule: Schedule, *, check_units: bool = True
+    ) -> None:
         moment = schedule.moment
         compiled = is_compiled()
         needed = {"always": [], "once": ["started"]}.get(moment, ["t_in_timesteps", "substeps"])
+        if schedule.switched:
+            needed = [*needed, "enabled"]
         super().__init__(
             group,
             "llbi_runner" if compiled else "stateupdate",
@@ -57,23 +63,26 @@ class Runner(CodeRunner):
             order=schedule.order,
             name=f"{group.name}_{name}",
             needed_variables=needed,
-            template_kwds={"moment": moment},
+            check_units=check_units,
+            template_kwds={"moment": moment, "switched": schedule.switched, "size": 0},
             codeobj_class=CompiledCode if compiled else None,
         )
         self.variables = Variables(self)
-        self._moment = moment
+        self._schedule = schedule
 
     def before_run(self, run_namespace: dict[str, object]) -> None:
         super().before_run(run_namespace)
         if not is_compiled():
-            self._watched = [self.group.variables[v].get_value() for v in self.needed_variables]
+            known = {**self.group.variables, **self.variables}
+            self._watched = [known[name].get_value() for name in self.needed_variables]
 
     def run(self) -> None:
-        if self._moment == "once":
+        moment = self._schedule.moment
+        if moment == "once":
             due = not self._watched[0][0]
         else:
-            due = self._moment == "always" or is_due(self._moment, *self._watched)
-        if due:
+            due = moment == "always" or is_due(moment, *self._watched[:2])
+        if due and (not self._schedule.switched or self._watched[-1][0]):
             super().run()
 
 
@@ -117,13 +126,17 @@ class Tape(Arrays):
         add = self.variables.add_array
         add("values", size=rows * len(group), dtype=np.float64)
         add("cursor", size=len(group), dtype=np.int64, unique=True)
-        for counter in ("moves", "row", "length", "hold"):
+        for counter in ("moves", "row", "length", "hold", "enabled"):
             add(counter, size=1, dtype=np.int64, scalar=True)
         self.variables.add_arange("i", len(group))
         self.variables.add_reference("substeps", group)
 
         seek = f"row = {position}\nmoves += 1\ncursor = i + N*row"
-        user = Runner(group, code, f"with_{name}", schedule.in_order(1))
+        user = Runner(
+            group, code, f"with_{name}", schedule.in_order(schedule.order + 1), check_units=False
+        )
         user.variables.add_reference("tape_cursor", self, "cursor", index="_idx")
         user.variables.add_reference("tape", self, "values", index="tape_cursor")
+        if schedule.switched:
+            user.variables.add_reference("enabled", self)
         self.contained_objects.extend([Runner(self, seek, "seek", schedule), user])

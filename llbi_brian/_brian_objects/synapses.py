@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from brian2 import BrianObject, Group, NeuronGroup, Synapses, get_device, ms
 
 from .._network_plan.weights import Connections
-from .neurons import RELEASE, QuietGroup
+from .groups import RELEASE, QuietGroup
 from .random_functions import FUNCTIONS
 from .runners import Quiet, is_compiled
 
@@ -29,8 +29,12 @@ class Pathway:
     role: str
     source: Group
     target: str
+    #: The prefixes of the sums that it adds to, as in `Layout.sums`.
+    sums: tuple[str, ...] = ("",)
     #: Brian2 code for what a unit weight delivers.
     amount: str
+    #: The same for a spike that an interneuron has passed on, if that differs.
+    relayed_amount: str | None = None
     #: The source's variable that scales this, or None if it spikes.
     graded: str | None = None
     when: str = "synapses"
@@ -45,7 +49,14 @@ def make_synapses(
     event = RELEASE if graded else "spike"
     signal = [f"{graded}_pre"] if graded else []
     survival = [_SURVIVES] if pathway.can_fail else []
-    deliver = f"{pathway.target}_post += " + "*".join(["w", pathway.amount, *signal, *survival])
+
+    def deliver(amount: str) -> str:
+        delivery = "*".join(["w", amount, *signal, *survival])
+        return "\n".join(
+            f"{prefix}{pathway.target}_post += {f'abs({delivery})' if prefix else delivery}"
+            for prefix in pathway.sums
+        )
+
     if graded and pathway.when != "synapses":
         source.set_event_schedule(RELEASE, pathway.when, _RELEASE)
 
@@ -65,14 +76,15 @@ def make_synapses(
         made.pre.when, made.pre.order = pathway.when, order
         return made
 
-    objects = {role: synapses(role, source, neurons, deliver, _DIRECT)}
+    objects = {role: synapses(role, source, neurons, deliver(pathway.amount), _DIRECT)}
     if dale:
         cells = _interneurons(pathway, f"{name}_{role}_interneurons")
         excite = f"{graded or 'charge'}_post += " + "*".join(["w", *signal])
         objects[f"{role}_interneurons"] = cells
         objects[f"{role}_relay"] = synapses(f"{role}_relay", source, cells, excite, _DIRECT)
         label = f"{role}_inhibition"
-        objects[label] = synapses(label, cells, neurons, deliver, _RELAYED)
+        inhibit = deliver(pathway.relayed_amount or pathway.amount)
+        objects[label] = synapses(label, cells, neurons, inhibit, _RELAYED)
     return objects
 
 

@@ -34,6 +34,8 @@ class Manifest(TypedDict):
     arrays: dict[str, str]
     #: The arrays that carry the network from one step to the next.
     state: list[str]
+    #: The exponents of each probed variable's unit.
+    dimensions: dict[str, list[float]]
 
 
 def cache_folder() -> Path:

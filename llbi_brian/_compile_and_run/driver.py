@@ -15,11 +15,12 @@ from .._network_plan.setup import Setup
 from .._network_plan.values import values_of
 from .._network_plan.weights import connections_of
 from .._progress import progress_bar
+from .._spikes.probed import Samples
 from .._spikes.recording import Recording
 from .._spikes.table import SpikeTable
 from .._types import Array, Integers, Numbers
 from .compiler import CompilerError
-from .engine import Engine, chunk_steps
+from .engine import Engine, chunk_steps, probe_aliases
 from .standalone import StandaloneEngine
 
 BACKENDS = ("standalone", "numpy")
@@ -59,7 +60,7 @@ class Driver:
         self._engine = engine = _start_engine(self._layout, setup.dt, backend, progress)
         self.backend = engine.name
         size = self._layout.cells.count
-        self._fan_out = {"lateral": np.full(size, size)}
+        self._fan_out = {"lateral": np.full(size, self._layout.cells.pools.count)}
         try:
             self.set(values_of(setup, self._layout))
             for role, made in connections_of(setup, spiking_input=False).items():
@@ -68,6 +69,11 @@ class Driver:
                     np.searchsorted(made.sources, np.arange(size + 1, dtype=np.int32))
                 )
             engine.prepare()
+            if setup.probe is not None:
+                # Brian2 lists an event's cells in order, and keeps their count in the last place.
+                listed = np.zeros(size + 1, np.int32)
+                listed[: len(setup.probed)], listed[-1] = np.sort(setup.probed), len(setup.probed)
+                engine.set("neurons._probespace", listed)
         except BaseException:
             engine.close()
             raise
@@ -110,6 +116,10 @@ class Driver:
         for counter in counters:
             engine.set(counter, np.zeros(size))
 
+        probed: list[list[Numbers]] = []
+        engine.set("recorded_v.enabled", recorded is not None)
+        if graded:
+            engine.set("recorded_u.enabled", True)
         done, next_check = 0, steps // 16
         with progress_bar("simulating", steps, self._progress, "step") as bar:
             for rows in pieces(stimulus, hold, self._piece_length()):
@@ -117,13 +127,15 @@ class Driver:
                 piece = slice(done, done + len(rows))
                 if voltages is not None:
                     voltages[piece] = self._recorded("v", len(rows))[:, recorded]
+                if layout.probed:
+                    probed.append(engine.take("probe", probe_aliases(layout.probed)))
                 if output is not None:
                     output[piece] = self._recorded("u", len(rows))
                     largest_input = self._check_bounded(
                         output[piece], rows, start + done, largest_input
                     )
                 else:
-                    fired, times = engine.take_spikes()
+                    fired, times = engine.take("spikes", "it")
                     indices.append(fired)
                     ticks.append(
                         (np.rint(times / self._setup.dt) - start * substeps).astype(tick_type)
@@ -157,9 +169,25 @@ class Driver:
             spikes=spikes,
             output=output,
             voltages=voltages,
+            samples=self._samples(probed, start) if probed else None,
             saturated=int(saturated.sum()),
             interneuron_spikes=int(np.sum(relayed)),
             synaptic_operations=int(operations),
+        )
+
+    def _samples(self, pieces: list[list[Numbers]], start: int) -> Samples:
+        cells = self._setup.probed
+        columns = np.argsort(np.argsort(cells))
+        values = {
+            name: np.concatenate(parts).reshape(-1, len(cells))[:, columns]
+            for name, *parts in zip(self._layout.probed, *pieces, strict=True)
+        }
+        return Samples(
+            cells=cells,
+            values=values,
+            dimensions=self._engine.dimensions,
+            first_tick=start * self._setup.substeps,
+            dt=self._setup.dt,
         )
 
     def _piece_length(self) -> int:

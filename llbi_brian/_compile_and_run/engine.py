@@ -1,5 +1,6 @@
 """What both back ends offer: named arrays to set and get, and time steps to run."""
 
+from collections.abc import Iterable
 from typing import Protocol
 
 from numpy.typing import ArrayLike
@@ -16,10 +17,17 @@ def chunk_steps(layout: Layout) -> int:
     return max(1, min(1024, _VALUES_PER_CHUNK // max(layout.cells.count, layout.channels)))
 
 
+def probe_aliases(names: tuple[str, ...]) -> list[str]:
+    """The names under which the monitor "probe" records these variables."""
+    return [f"llbi_probed_{name}" for name in names]
+
+
 class Engine(Protocol):
     name: str
     #: The arrays that carry the network from one step to the next.
     state_names: list[str]
+    #: The exponents of each probed variable's unit.
+    dimensions: dict[str, list[float]]
 
     def set(self, name: str, value: ArrayLike) -> None:
         """Write `value` to the start of the array ``object.variable``."""
@@ -34,7 +42,7 @@ class Engine(Protocol):
 
     def run(self, first_tick: int, ticks: int) -> None: ...
 
-    def take_spikes(self) -> tuple[Numbers, Numbers]:
-        """Indices and times in seconds of the spikes since the last call."""
+    def take(self, monitor: str, names: Iterable[str]) -> list[Numbers]:
+        """What a monitor has recorded of these variables since the last call."""
 
     def close(self) -> None: ...

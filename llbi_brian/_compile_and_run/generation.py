@@ -34,7 +34,7 @@ def generate(layout: Layout, folder: Path) -> Manifest:
     shutil.copyfile(Path(__file__).with_name("serve.h"), folder / "serve.h")
     _join_sources(folder)
     arrays = {name: b2.dtype(variable.dtype).str for name, variable in rig.variables.items()}
-    return {"arrays": arrays, "state": rig.state_names}
+    return {"arrays": arrays, "state": rig.state_names, "dimensions": rig.dimensions}
 
 
 def _slot(device: "Device", variable: "Variable") -> str:

@@ -1,5 +1,7 @@
 """Brian2's numpy target, which needs no compiler."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -17,7 +19,7 @@ class NumpyEngine:
         self._device = b2.devices.RuntimeDevice()
         with private_device(self._device):
             self._rig = Rig(layout, dt)
-        self.state_names = self._rig.state_names
+        self.state_names, self.dimensions = self._rig.state_names, self._rig.dimensions
 
     def set(self, name: str, value: ArrayLike) -> None:
         self._rig.variables[name].get_value()[: np.size(value)] = np.ravel(value)
@@ -48,11 +50,11 @@ class NumpyEngine:
                 for run in self._schedule:
                     run()
 
-    def take_spikes(self) -> tuple[Numbers, Numbers]:
-        spikes = self.get("spikes.i"), self.get("spikes.t")
-        self._rig.parts["spikes"].resize(0)
-        self.set("spikes.N", 0)
-        return spikes
+    def take(self, monitor: str, names: Iterable[str]) -> list[Numbers]:
+        recorded = [self.get(f"{monitor}.{name}") for name in names]
+        self._rig.parts[monitor].resize(0)
+        self.set(f"{monitor}.N", 0)
+        return recorded
 
     def close(self) -> None:
         """Nothing is held but memory."""

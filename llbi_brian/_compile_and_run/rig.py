@@ -6,10 +6,12 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from .._brian_objects.assembly import assemble
+from .._brian_objects.neurons import PROBE
 from .._brian_objects.runners import Schedule, Tape
 from .._imports import brian
 from .._network_plan.layout import Layout
-from .engine import chunk_steps
+from .._network_plan.probe import BALANCE
+from .engine import chunk_steps, probe_aliases
 
 if TYPE_CHECKING:
     from brian2 import BrianObject
@@ -64,13 +66,17 @@ class Rig:
 
         def recorder(variable: str) -> Tape:
             code, name = f"tape = {variable}", f"llbi_recorded_{variable}"
-            return Tape(neurons, rows, "moves", code, name, Schedule("last", "end"))
+            return Tape(neurons, rows, "moves", code, name, Schedule("last", "end", switched=True))
 
         self.parts["recorded_v"] = recorder("v")
         if layout.neuron.graded:
             self.parts["recorded_u"] = recorder("u")
         else:
             self.parts["spikes"] = b2.SpikeMonitor(neurons, name="llbi_spikes")
+        if layout.probed:
+            self.parts["probe"] = _probe(neurons, layout.probed)
+        #: The exponents of each probed variable's unit.
+        self.dimensions = {name: list(neurons.variables[name].dim._dims) for name in layout.probed}
         self.network = b2.Network(*self.parts.values(), name="llbi_network")
 
         self.variables = {"clock.dt": self.clock.variables["dt"]}
@@ -83,7 +89,23 @@ class Rig:
                         self.state_names.append(f"{role}.{name}")
 
 
+def _probe(neurons: "BrianObject", names: tuple[str, ...]) -> "BrianObject":
+    known = [name for name in neurons.variables if not name.startswith(("_", "llbi_"))]
+    for name in names:
+        if name not in known:
+            varying = [each for each in known if not neurons.variables[each].constant]
+            varying = [each for each in varying if not neurons.variables[each].scalar]
+            listed = ", ".join(sorted({*varying, *BALANCE}))
+            raise ValueError(f"the cells have no variable {name!r} to probe; they have {listed}")
+    options = {"record": False, "when": "before_groups", "order": 9, "name": "llbi_probe"}
+    # Under their own names, a monitor would refuse a `count`, and misread a pool's variables.
+    aliases = probe_aliases(names)
+    for alias, name in zip(aliases, names, strict=True):
+        neurons.variables.add_subexpression(alias, f"1.0*{name}", neurons.variables[name].dim)
+    return b2.EventMonitor(neurons, PROBE, variables=aliases, **options)
+
+
 def _is_state(part: "BrianObject", role: str, name: str, variable: "Variable") -> bool:
-    if role == "delay_line":
+    if role.endswith("delay_line") or role == "waiting_room":
         return name in ("values", "moves")
     return isinstance(part, b2.NeuronGroup) and not (variable.constant or name.startswith("_"))

@@ -4,6 +4,7 @@ import hashlib
 import struct
 import subprocess
 import weakref
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from io import BufferedReader, BufferedWriter
@@ -22,22 +23,25 @@ from .cache import Manifest, cached_build
 from .compiler import compile_program, find_compiler, identity
 
 _SET, _GET, _PREPARE, _RUN = range(4)
+_SHAPING_FILES = (
+    "_brian_objects/*.py",
+    "_brian_objects/templates/*",
+    "_compile_and_run/*.*",
+    "_dictionaries/*.h",
+    "_network_plan/draws.py",
+    "_network_plan/layout.py",
+    "_neurons/design.py",
+    "_spikes/cells.py",
+)
 
 
 @cache
 def _source_digest() -> str:
     """A hash of the files that shape the generated code, so that editing them rebuilds."""
     package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for folder in (
-        "_dictionaries",
-        "_spikes",
-        "_network_plan",
-        "_brian_objects",
-        "_compile_and_run",
-    ):
-        for path in sorted((package / folder).rglob("*")):
-            if path.suffix in (".py", ".cpp", ".h"):
-                digest.update(path.read_bytes())
+    for pattern in _SHAPING_FILES:
+        for path in sorted(package.glob(pattern)):
+            digest.update(path.read_bytes())
     return digest.hexdigest()
 
 
@@ -77,7 +81,7 @@ class StandaloneEngine:
             name: (slot, np.dtype(dtype))
             for slot, (name, dtype) in enumerate(manifest["arrays"].items())
         }
-        self.state_names = manifest["state"]
+        self.state_names, self.dimensions = manifest["state"], manifest["dimensions"]
         self.set("clock.dt", dt)
 
     def set(self, name: str, value: ArrayLike) -> None:
@@ -105,11 +109,13 @@ class StandaloneEngine:
         if reached != first_tick + ticks:
             raise RuntimeError(f"Brian2 stopped at time step {reached} of {first_tick + ticks}")
 
-    def take_spikes(self) -> tuple[Numbers, Numbers]:
-        spikes = self.get("spikes.i"), self.get("spikes.t")
-        for name, empty in (("spikes.i", ()), ("spikes.t", ()), ("spikes.N", 0)):
-            self.set(name, empty)
-        return spikes
+    def take(self, monitor: str, names: Iterable[str]) -> list[Numbers]:
+        recorded = []
+        for name in names:
+            recorded.append(self.get(f"{monitor}.{name}"))
+            self.set(f"{monitor}.{name}", ())
+        self.set(f"{monitor}.N", 0)
+        return recorded
 
     def close(self) -> None:
         self._end()

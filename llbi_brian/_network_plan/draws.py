@@ -4,8 +4,10 @@ They need no generator state, so they are the same on every back end and wiring,
 whole, and they leave NumPy's and Brian2's generators alone. The mixing is SplitMix64's.
 """
 
+import math
+
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._types import Array
 
@@ -14,8 +16,10 @@ MULTIPLIERS = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
 
 # A synapse's purpose is its target's index, so all other purposes are negative.
 MISMATCH, SILENCING, NOISE, FIRST_OF_NEURON = -1, -2, -3, -4
+JITTER = -(1 << 20)
 #: Separates the second uniform number behind a normal one from every other purpose.
 SECOND_DRAW = 1 << 40
+POISSON_REACH = 9
 
 
 def uniform(seed: ArrayLike, tick: ArrayLike, index: ArrayLike, purpose: ArrayLike) -> Array:
@@ -28,6 +32,21 @@ def uniform(seed: ArrayLike, tick: ArrayLike, index: ArrayLike, purpose: ArrayLi
             state = (state ^ (state >> np.uint64(shift))) * np.uint64(multiplier)
         state ^= state >> np.uint64(31)
     return ((state >> np.uint64(12)) + 0.5) / 2.0**52
+
+
+def poisson(lot: ArrayLike, mean: ArrayLike) -> NDArray[np.int32]:
+    """The Poisson count whose distribution function first reaches the uniform number `lot`."""
+    lots, means = np.broadcast_arrays(np.atleast_1d(lot), np.maximum(mean, 1e-300))
+    # Counts more than `POISSON_REACH` deviations from the mean never come, so the sum starts there.
+    reach = POISSON_REACH * (np.sqrt(means) + 1)
+    count = np.floor(np.maximum(means - reach, 0))
+    chance = np.exp(count * np.log(means) - means - np.vectorize(math.lgamma)(count + 1))
+    total = chance.copy()
+    while (short := (total < lots) & (count < means + reach)).any():
+        count[short] += 1
+        chance[short] *= means[short] / count[short]
+        total[short] += chance[short]
+    return count.astype(np.int32)
 
 
 def normal(seed: ArrayLike, tick: ArrayLike, index: ArrayLike, purpose: ArrayLike) -> Array:

@@ -29,10 +29,14 @@ class Imperfections:
     mismatch : float
         The relative standard deviation of thresholds, drawn for each on and off neuron.
     silenced : float or sequence of int
-        Neurons that stop firing: a share, drawn at random, or their indices (on: 0..n-1,
-        off: n..2n-1).
+        Neurons that stop firing: a share, drawn at random, or their numbers, as in
+        ``run.spikes.i``.
     silenced_at : Brian2 time
         When they stop, rounded to whole steps.
+    jitter : Brian2 time
+        The standard deviation of each spike's time, for the synapses and the decoder alike.
+        `Latency` spikes come early or late, by a normal amount. Other cells cannot fire before
+        they know, so their spikes wait an evenly drawn time, of 1.7 `jitter` on average.
 
     Examples
     --------
@@ -48,9 +52,10 @@ class Imperfections:
     mismatch: float = 0.0
     silenced: float | Sequence[int] = 0.0
     silenced_at: Time = 0
+    jitter: Time = 0
 
     def __post_init__(self) -> None:
-        for name in ("delay", "silenced_at"):
+        for name in ("delay", "silenced_at", "jitter"):
             time = getattr(self, name)
             if not (isinstance(time, int | float) and time == 0):
                 duration(name, time, zero=True)

@@ -1,7 +1,11 @@
 """Everything that decides a network's spikes, apart from the stimulus."""
 
+import math
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
 
 from .._archive import Archive
 from .._checks import choice, number, whole
@@ -10,12 +14,26 @@ from .._model.definition import iteration_of, step_of
 from .._model.iteration import Iteration
 from .._model.models import read_model
 from .._model.reference import Model, checked_model
-from .._neurons.base import Neuron, checked_neuron, is_graded
+from .._neurons.base import (
+    Neuron,
+    checked_neuron,
+    code_name,
+    dead_time,
+    design_of,
+    is_graded,
+    neuron_parameters,
+    type_name,
+)
+from .._neurons.design import SLOW_MEMBRANE, CellDesign
+from .._neurons.pitfalls import check_equations
+from .._neurons.pool import Pool, max_rate, pool_size
 from .._neurons.records import from_plain, from_record, to_plain, to_record
-from .._neurons.types import Regular
+from .._neurons.types import Poisson, Regular
 from .._spikes.cells import Cells
 from .._spikes.codes import SpikeCode, spike_code
+from .._types import Integers
 from .imperfections import Imperfections, in_use, needing_synapses
+from .probe import BALANCE, Probe, probed_cells
 
 TIMINGS = ("clocked", "continuous")
 WIRINGS = ("dense", "synapses", "dale")
@@ -31,6 +49,7 @@ class Setup:
     wiring: str
     seed: int
     imperfections: Imperfections
+    probe: Probe | None = None
 
     @property
     def clocked(self) -> bool:
@@ -42,7 +61,30 @@ class Setup:
 
     @property
     def cells(self) -> Cells:
-        return Cells(self.model.dictionary.shape[1])
+        return Cells(self.model.dictionary.shape[1], pool_size(self.neuron))
+
+    @property
+    def lacks_size(self) -> bool:
+        return isinstance(self.neuron, Pool) and self.neuron.size is None
+
+    @property
+    def is_rate_limited(self) -> bool:
+        return max_rate(self.neuron) < math.inf or dead_time(self.neuron) > 0
+
+    @cached_property
+    def design(self) -> CellDesign:
+        design = design_of(self.neuron)
+        is_slow = np.min(self.iteration.alpha) >= math.exp(-self.step / SLOW_MEMBRANE)
+        return replace(design, code=design.if_slow) if design.if_slow and is_slow else design
+
+    @property
+    def probed(self) -> Integers:
+        return np.empty(0, int) if self.probe is None else probed_cells(self.probe, self.cells)
+
+    @property
+    def probes_balance(self) -> bool:
+        names = set(self.probe.variables if self.probe else ()) & set(BALANCE)
+        return bool(names) and not any(map(self.design.code.defines, BALANCE))
 
     @property
     def graded(self) -> bool:
@@ -62,11 +104,19 @@ class Setup:
         return round(float(self.imperfections.delay) / self.dt)
 
     @property
+    def longest_wait(self) -> float:
+        """In time steps: the span of an even wait whose standard deviation is the jitter."""
+        if self.design.code.jittered:
+            return 0.0
+        return math.sqrt(12) * float(self.imperfections.jitter) / self.dt
+
+    @property
     def spike_code(self) -> SpikeCode:
         memory = self.neuron.spike_memory
         # A graded neuron releases its share of the step's code at every time step.
         size = 1 / max(self.substeps, 1) if self.graded else self.neuron.spike_size
         return spike_code(
+            code_name(self.neuron),
             size=number("spike_size", size),
             memory=None if memory is None else float(memory),
             step=self.step,
@@ -84,6 +134,17 @@ class Setup:
             "seed": self.seed,
             "imperfections": {name: to_plain(value) for name, value in flaws.items()},
         }
+        if self.probe is not None:
+            variables, cells = list(self.probe.variables), self.probed.tolist()
+            archive.fields["network"]["probe"] = {"variables": variables, "cells": cells}
+        optional = set(neuron_parameters(self.neuron)) & {"tau_syn", "refractory"}
+        is_new_type = isinstance(self.neuron, Pool) or code_name(self.neuron)
+        if is_new_type or self.probe or "jitter" in flaws or (optional and _is_rate_coder(self)):
+            archive.format = 2
+
+
+def _is_rate_coder(setup: Setup) -> bool:
+    return isinstance(setup.neuron, Regular | Poisson)
 
 
 def read_setup(archive: Archive) -> Setup:
@@ -97,6 +158,7 @@ def read_setup(archive: Archive) -> Setup:
         wiring=saved["wiring"],
         seed=saved["seed"],
         imperfections=Imperfections(**flaws),
+        probe=Probe(**saved["probe"]) if "probe" in saved else None,
     )
 
 
@@ -109,6 +171,7 @@ def checked_setup(
     wiring: object = None,
     seed: object = None,
     imperfections: object = None,
+    record: object = None,
 ) -> Setup:
     """A setup from users' arguments. Its resolution may still be open."""
     model = checked_model(model)
@@ -123,11 +186,34 @@ def checked_setup(
         wiring=_wiring_for(wiring, imperfections),
         seed=secrets.randbits(31) if seed is None else whole("seed", seed, 0, 2**63 - 1),
         imperfections=imperfections,
+        probe=record if isinstance(record, Probe) else None,
     )
-    if isinstance(imperfections.silenced, tuple):
-        for index in imperfections.silenced:
-            whole("silenced", index, 0, setup.cells.count - 1)
+    _check_combination(setup)
     return setup
+
+
+def _check_combination(setup: Setup) -> None:
+    name, flaws = type_name(setup.neuron), setup.imperfections
+    check_equations(setup.neuron, clocked=setup.clocked)
+    if code_name(setup.neuron) == "timed":
+        if not setup.clocked:
+            raise ValueError(f"{name} times its spikes within a step, so it needs timing='clocked'")
+        if setup.substeps == 1:
+            raise ValueError(
+                f"{name} tells values by time steps, so it needs substeps of 2 or more"
+            )
+    if flaws.jitter and setup.graded:
+        raise ValueError(f"{name} fires no spikes to jitter; use noise, or a spiking neuron")
+    by_number = isinstance(flaws.silenced, tuple) and flaws.silenced
+    if setup.lacks_size and (by_number or (setup.probe and setup.probe.cells)):
+        raise ValueError(
+            "cells are named by their numbers, which depend on the Pool's size; give it"
+        )
+    if isinstance(flaws.silenced, tuple):
+        for index in flaws.silenced:
+            whole("silenced", index, 0, setup.cells.count - 1)
+    if setup.probe is not None:
+        probed_cells(setup.probe, setup.cells)
 
 
 def _wiring_for(asked: object, imperfections: Imperfections) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._neurons.base import constants_of
+from .._neurons.design import INPUT_GAIN
 from .._types import Array, Integers
 from . import draws
 from .layout import Layout
@@ -11,12 +11,14 @@ from .setup import Setup
 from .weights import self_weight
 
 _BYTES_PER_SYNAPSE = 48
+_BYTES_PER_CELL = 200.0
 
 
 def values_of(setup: Setup, layout: Layout) -> dict[str, ArrayLike]:
     values = {f"neurons.{name}": value for name, value in _neuron_values(setup, layout).items()}
+    values |= {f"{layout.targets}.{name}": value for name, value in _membranes(setup).items()}
     if layout.delay_room:
-        values["delay_line.length"] = setup.delay_steps
+        values |= {f"{prefix}delay_line.length": setup.delay_steps for prefix in layout.sums}
     if layout.dense:
         weights = {**setup.iteration.dictionary.dense_values(), "self_weight": self_weight(setup)}
         values |= {f"dense.{name}": np.asarray(value) for name, value in weights.items()}
@@ -29,7 +31,10 @@ def weight_needs(setup: Setup) -> dict[str, tuple[float, str]]:
     m, n = dictionary.shape
     needs = {}
     if setup.wiring != "dense":
-        count = 4.0 * n * n * (1 - flaws.pruned) + (4 if setup.wiring == "dale" else 2) * m * n
+        count = (
+            4.0 * n * n * setup.cells.size * (1 - flaws.pruned)
+            + (4 if setup.wiring == "dale" else 2) * m * n
+        )
         size = _BYTES_PER_SYNAPSE * count + 24.0 * n * n
         needs["the Synapses"] = (size, "use wiring='dense', or prune more weights")
     else:
@@ -37,7 +42,13 @@ def weight_needs(setup: Setup) -> dict[str, tuple[float, str]]:
             dictionary.dense_bytes(),
             "use fewer atoms, or a 2-D dct_dictionary",
         )
+        if setup.probes_balance:
+            count = len(np.unique(setup.cells.pool(setup.probed))) * (m + setup.cells.count)
+            needs["the probe's Synapses"] = (_BYTES_PER_SYNAPSE * count, "probe fewer cells")
+    needs["the cells"] = (_BYTES_PER_CELL * setup.cells.count, "use fewer atoms, or smaller pools")
     if setup.substeps:
+        waiting = 32.0 * setup.cells.count * setup.longest_wait
+        needs["the waiting spikes"] = (waiting, "use less jitter")
         needs["the delay line"] = (64.0 * n * setup.delay_steps, "use a shorter delay")
     return needs
 
@@ -49,32 +60,45 @@ def thresholds_of(setup: Setup) -> Array:
     if spread := setup.imperfections.mismatch:
         scatter = draws.normal(setup.seed, 0, np.arange(cells.count), draws.MISMATCH)
         gamma *= np.maximum(1 + spread * scatter, 0)
+    design = setup.design
+    gamma *= cells.in_each_pool(design.per_cell.get(INPUT_GAIN, 1.0))
+    gamma += cells.in_each_pool(design.raised_by)
     if iteration.nonnegative:
         gamma[cells.off] = np.finfo(float).max
     return gamma
 
 
-def _neuron_values(setup: Setup, layout: Layout) -> dict[str, ArrayLike]:
-    iteration, code, flaws = setup.iteration, setup.spike_code, setup.imperfections
-    cells, substeps, dt = setup.cells, setup.substeps, setup.dt
-    values: dict[str, ArrayLike] = {
-        name: float(value) for name, value in constants_of(setup.neuron).items()
+def _membranes(setup: Setup) -> dict[str, ArrayLike]:
+    """What a pool's cells have in common."""
+    iteration, pools, substeps = setup.iteration, setup.cells.pools, setup.substeps
+    return {
+        "alpha": pools.spread(iteration.alpha),
+        "eta": pools.spread(iteration.eta),
+        "leak": pools.spread(iteration.leak_per(substeps) / setup.dt),
+        "input_rate": pools.spread(iteration.input_weight(substeps) / setup.dt),
     }
+
+
+def _neuron_values(setup: Setup, layout: Layout) -> dict[str, ArrayLike]:
+    design, code, flaws = setup.design, setup.spike_code, setup.imperfections
+    cells, substeps, dt = setup.cells, setup.substeps, setup.dt
+    values: dict[str, ArrayLike] = {name: float(value) for name, value in design.constants.items()}
+    values |= {name: cells.in_each_pool(value) for name, value in design.per_cell.items()}
     values |= {
-        "alpha": cells.spread(iteration.alpha),
-        "eta": cells.spread(iteration.eta),
         "gamma": thresholds_of(setup),
-        "leak": cells.spread(iteration.leak_per(substeps) / dt),
-        "input_rate": cells.spread(iteration.input_weight(substeps) / dt),
         "other": cells.partners(),
         "step": code.step,
         "substeps": substeps,
-        "quantum": code.quantum,
+        "llbi_quantum" if layout.worth_now else "quantum": code.quantum,
         "lateral_leak": code.lost / dt,
         "seed": setup.seed,
         "noise": flaws.noise,
         "failure": flaws.failure,
     }
+    if cells.size > 1:
+        values["llbi_pool"] = cells.pool(np.arange(cells.count))
+    if layout.jitter:
+        values["llbi_jitter"] = float(flaws.jitter)
     if layout.silencing:
         last_step = np.full(cells.count, np.finfo(float).max)
         last_step[_silenced(setup, cells.count)] = round(float(flaws.silenced_at) / code.step)

@@ -5,7 +5,13 @@ from dataclasses import dataclass, fields
 from textwrap import dedent
 from typing import Self
 
+from .._checks import duration, is_time
 from .._types import Quantity, Time
+from .defaults import allow_units_in_defaults
+from .design import CellCode, CellDesign
+
+#: The metadata of a field for which None means "off", and not "to be picked".
+OPTIONAL = {"optional": True}
 
 
 @dataclass(frozen=True)
@@ -24,12 +30,13 @@ class Neuron:
     ``x_other``  x of the pair's other neuron (in `threshold` and `saturation` only)
     ===========  ==========================================================================
 
-    ``rand()``, ``randn()`` and ``xi`` follow the run's seed.
+    ``rand()``, ``randn()``, ``poisson()`` and ``xi`` follow the run's seed. A field named
+    ``refractory`` is the least time between two spikes, and ``(unless refractory)`` heeds it.
 
     Attributes
     ----------
     equations : str
-        Must define the dimensionless voltage ``v``.
+        Must define the voltage ``v``: a plain number, or in volts if ``u`` is not used.
     threshold, reset : str
         When the neuron fires, and what happens then.
     initial : str
@@ -48,6 +55,10 @@ class Neuron:
     reset = ""
     initial = ""
     saturation = ""
+
+    def __init_subclass__(cls, **options: object) -> None:
+        super().__init_subclass__(**options)
+        allow_units_in_defaults(cls)
 
     @property
     def spike_size(self) -> float:
@@ -69,28 +80,84 @@ class Neuron:
 
     def describe(self) -> str:
         """The equations, threshold and reset, as text."""
-        parts = {"": self.equations, "threshold: ": self.threshold, "reset: ": self.reset}
-        parts["initially: "] = self.initial
-        return "\n".join(label + dedent(text).strip() for label, text in parts.items() if text)
+        return described(self._code())
+
+    def _code(self) -> CellCode:
+        return CellCode(
+            equations=dedent(self.equations),
+            threshold=self.threshold,
+            reset=dedent(self.reset),
+            initial=dedent(self.initial),
+            saturation=self.saturation,
+        )
+
+    def _name(self) -> str:
+        return type(self).__name__
 
     def _parameters(self) -> dict[str, Quantity]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        values = {field: getattr(self, field.name) for field in fields(self)}
+        return {f.name: v for f, v in values.items() if v is not None or f.metadata != OPTIONAL}
 
     def _is_graded(self) -> bool:
         return not self.threshold
 
     def _dead_time(self) -> float:
-        return 0.0
+        pause = getattr(self, "refractory", None)
+        return duration("refractory", pause, zero=True) if is_time(pause) else 0.0
+
+    def _code_name(self) -> str | None:
+        """The spike code, where `spike_memory` does not tell it."""
+        return None
+
+    def _shares_load(self) -> bool:
+        """Whether a pool of these divides the spikes among its cells, and is no set of copies."""
+        return False
+
+    def _slowed(self, step: float, size: int) -> Self:
+        """A copy whose time constants, if left out, are those of cells at cortical rates."""
+        return self
+
+    def _tuned_to_peak(self, peak: float) -> Self:
+        return self
+
+    def _design(self, size: int) -> CellDesign:
+        return self._paused(self._code()).copied(size)
+
+    def _paused(self, code: CellCode) -> CellDesign:
+        """`code` with this neuron's constants, and with its refractory period obeyed."""
+        constants = self._parameters()
+        pause = constants.pop("refractory", getattr(self, "refractory", None))
+        if is_time(pause) or "refractory" in self._parameters():
+            # Brian2 keeps the name "refractory" to itself.
+            constants["refractory_period"] = pause
+        if is_time(pause) and not code.graded and not code.mentions("refractory_period"):
+            is_needed = self._dead_time() or "unless refractory" in code.equations
+            code = code.with_pause() if is_needed else code
+        return CellDesign(code=code, constants=constants)
+
+
+def described(code: CellCode) -> str:
+    parts = {"": code.equations, "for each pool: ": code.pooled, "threshold: ": code.threshold}
+    parts |= {"reset: ": code.reset, "initially: ": code.initial}
+    return "\n".join(label + text.strip() for label, text in parts.items() if text)
+
+
+def design_of(neuron: Neuron, size: int = 1) -> CellDesign:
+    """One of its cells, in a pool of `size`."""
+    return neuron._design(size)
+
+
+def type_name(neuron: Neuron) -> str:
+    return neuron._name()
+
+
+def field_names(neuron: Neuron) -> list[str]:
+    return [field.name for field in fields(neuron)]
 
 
 def neuron_parameters(neuron: Neuron) -> dict[str, Quantity]:
+    """The fields, but for optional ones that are not in use."""
     return neuron._parameters()
-
-
-def constants_of(neuron: Neuron) -> dict[str, Quantity]:
-    """The fields by their names in the equations, where Brian2 keeps "refractory" to itself."""
-    renamed = {"refractory": "refractory_period"}
-    return {renamed.get(name, name): value for name, value in neuron._parameters().items()}
 
 
 def left_out(neuron: Neuron) -> list[str]:
@@ -99,7 +166,7 @@ def left_out(neuron: Neuron) -> list[str]:
 
 
 def is_random(neuron: Neuron) -> bool:
-    return bool(re.search(r"\b(randn?\(|xi\b)", neuron.describe()))
+    return bool(re.search(r"\b((randn?|poisson)\s*\(|xi(\b|_))", neuron.describe()))
 
 
 def is_graded(neuron: Neuron) -> bool:
@@ -111,10 +178,33 @@ def dead_time(neuron: Neuron) -> float:
     return neuron._dead_time()
 
 
-def checked_neuron(neuron: object) -> Neuron:
+def code_name(neuron: Neuron) -> str | None:
+    return neuron._code_name()
+
+
+def shares_load(neuron: Neuron) -> bool:
+    return neuron._shares_load()
+
+
+def slowed(neuron: Neuron, step: float, size: int) -> Neuron:
+    return neuron._slowed(step, size)
+
+
+def tuned_to_peak(neuron: Neuron, peak: float) -> Neuron:
+    """A copy with the fields filled in that follow from the code's largest value."""
+    return neuron._tuned_to_peak(peak)
+
+
+def checked_type(neuron: object) -> Neuron:
     if not isinstance(neuron, Neuron):
         got = f"the class {neuron.__name__}; call it" if isinstance(neuron, type) else repr(neuron)
         raise TypeError(f"neuron must be a neuron such as Regular(gain=20), got {got}")
+    return neuron
+
+
+def checked_neuron(value: object) -> Neuron:
+    """A neuron that can run."""
+    neuron = checked_type(value)
     if not re.search(r"\bdv/dt\b", neuron.equations):
-        raise ValueError(f"{type(neuron).__name__}.equations must define dv/dt")
+        raise ValueError(f"{type_name(neuron)}.equations must define dv/dt")
     return neuron

@@ -1,16 +1,18 @@
 """Neurons as plain data, for files. No code is ever taken from a file."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._checks import as_time
+from .._checks import as_time, is_time, with_unit
 from .._header import NeuronRecord, Plain
-from .._imports import brian
 from .._types import Quantity, Time
-from . import types
-from .base import Neuron, is_graded, neuron_parameters
+from .base import Neuron, code_name, is_graded, neuron_parameters
+from .design import CellCode, CellDesign
+from .latency import Latency
+from .pool import Pool
+from .types import LIF, Delta, Poisson, Rate, Regular
 
 
 @dataclass(frozen=True, repr=False)
@@ -18,6 +20,7 @@ class AbsentNeuron(Neuron):
     """Stands for a user's type that this process has not defined. It decodes but cannot run."""
 
     record: NeuronRecord
+    shares_load: bool = False
 
     @property
     def spike_size(self) -> float:
@@ -41,6 +44,22 @@ class AbsentNeuron(Neuron):
     def _is_graded(self) -> bool:
         return self.record["spike_size"] is None
 
+    def _name(self) -> str:
+        return self.record["type"]
+
+    def _dead_time(self) -> float:
+        pause = self._parameters().get("refractory", 0)
+        return float(pause) if is_time(pause) else 0.0
+
+    def _code_name(self) -> str | None:
+        return self.record.get("spike_code")
+
+    def _shares_load(self) -> bool:
+        return self.shares_load
+
+    def _design(self, size: int) -> CellDesign:
+        return CellDesign(code=CellCode(equations=self.describe()), constants={}).copied(size)
+
     def describe(self) -> str:
         return str(self.record["equations"])
 
@@ -57,31 +76,42 @@ def to_plain(value: Quantity) -> Plain:
 
 
 def from_plain(value: Plain) -> Quantity:
-    if not isinstance(value, dict):
-        return value
-    b2 = brian()
-    dimensions = b2.units.fundamentalunits.get_or_create_dimension(value["dimensions"])
-    return b2.Quantity(value["si"], dim=dimensions)
+    return with_unit(value["si"], value["dimensions"]) if isinstance(value, dict) else value
 
 
 def to_record(neuron: Neuron) -> NeuronRecord:
     if isinstance(neuron, AbsentNeuron):
         return neuron.record.copy()
     memory = neuron.spike_memory
-    return {
+    record: NeuronRecord = {
         "type": type(neuron).__name__,
-        "built_in": type(neuron).__module__ == types.__name__,
+        "built_in": _is_built_in(type(neuron)),
         "parameters": {name: to_plain(value) for name, value in neuron_parameters(neuron).items()},
         "equations": neuron.describe(),
         "spike_size": None if is_graded(neuron) else float(neuron.spike_size),
         "spike_memory": None if memory is None else repr(float(memory)),
     }
+    if name := code_name(neuron):
+        record["spike_code"] = name
+    if isinstance(neuron, Pool):
+        limits = {"size": neuron.size, "max_rate": to_plain(neuron.max_rate)}
+        record |= {"parameters": limits, "cell": to_record(neuron.neuron)}
+    return record
+
+
+def _is_built_in(kind: type[Neuron]) -> bool:
+    return kind in (Rate, Regular, Poisson, LIF, Delta, Latency, Pool)
 
 
 def from_record(record: NeuronRecord) -> Neuron:
     absent = AbsentNeuron(record)
+    if "cell" in record:
+        cell = from_record(record["cell"])
+        if isinstance(cell, AbsentNeuron):
+            cell = replace(cell, shares_load=record["spike_size"] == record["cell"]["spike_size"])
+        return Pool(cell, **neuron_parameters(absent))
     for kind in _subclasses(Neuron):
-        built_in = kind.__module__ == types.__name__
+        built_in = _is_built_in(kind)
         if kind.__name__ != record["type"] or built_in != record["built_in"]:
             continue
         if built_in:

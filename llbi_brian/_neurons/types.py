@@ -1,31 +1,33 @@
-"""The five neuron types. Parameters that are left out are picked from the data.
+"""The neuron types, but for `Latency`. Parameters that are left out are picked from the data.
 
 The constants in each `tuned` are measured on the paper's experiment 4.1. They give the first
 guess only: `simulate` refines it if the deviation is too large.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, fields, replace
+from textwrap import dedent
 from typing import Self
 
-from .._checks import as_time, duration, number
+import numpy as np
+
+from .._checks import as_time, duration
 from .._types import Time
-from .base import Neuron
+from .base import OPTIONAL, Neuron
+from .design import SLOW_MEMBRANE, CellCode, CellDesign, places
+from .fields import check_positive, given, two_digits
+
+# A pool's LIF cell takes this share of the pool's reset upon itself. The rest inhibits the whole
+# pool, through a synapse that is this many times faster than tau_syn. On experiment 4.1, any share
+# from a fifth to a half does about as well; at a tenth, cells fire in volleys.
+_OWN_RESET, _INHIBITION_SPEED = 0.25, 10
+_CORTICAL_TAU_SYN = 5e-3
 
 
-def _two_digits(value: float) -> float:
-    return float(f"{value:.2g}")
-
-
-def _check_positive(neuron: Neuron, name: str) -> None:
-    if (value := getattr(neuron, name)) is not None:
-        object.__setattr__(neuron, name, number(name, value, above=True))
-
-
-def _given(value: float | None, name: str) -> float:
-    if value is None:
-        raise ValueError(f"{name} was left out; a run's .neuron has the value that was picked")
-    return value
+def _is_unchanged(neuron: Neuron, kind: type[Neuron]) -> bool:
+    """Whether `neuron`, which may be of a user's subclass, still has the code of `kind`."""
+    names = ("equations", "threshold", "reset", "initial", "saturation", "spike_size")
+    return all(getattr(type(neuron), name) is getattr(kind, name) for name in names)
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,11 @@ class Rate(Neuron):
     """No spikes: graded synapses carry max(v - gamma, 0). Clocked, it equals the reference."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class _RateCoder(Neuron):
     gain: float | None = None
+    tau_syn: Time = field(default=None, kw_only=True, metadata=OPTIONAL)
+    refractory: Time = field(default=None, kw_only=True, metadata=OPTIONAL)
 
     equations = """
         dv/dt = -leak*v + drive : 1
@@ -44,14 +48,51 @@ class _RateCoder(Neuron):
     saturation = "gain*u > substeps"
 
     def __post_init__(self) -> None:
-        _check_positive(self, "gain")
+        check_positive(self, "gain")
+        if self._uses("tau_syn"):
+            duration("tau_syn", self.tau_syn)
+        if self._uses("refractory") and not (type(self.refractory) is int and not self.refractory):
+            duration("refractory", self.refractory, zero=True)
+
+    def _uses(self, name: str) -> bool:
+        """Whether this field is set, and is not one that a user's subclass has for its own ends."""
+        is_ours = next(f for f in fields(self) if f.name == name).metadata == OPTIONAL
+        return is_ours and getattr(self, name) is not None
 
     @property
     def spike_size(self) -> float:
-        return 1 / _given(self.gain, "gain")
+        return 1 / given(self.gain, "gain")
+
+    @property
+    def spike_memory(self) -> Time:
+        return self.tau_syn if self._uses("tau_syn") else None
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{name}={value!r}" for name, value in self._parameters().items())
+        return f"{type(self).__name__}({shown})"
+
+    def _code_name(self) -> str | None:
+        return "smoothed" if self._uses("tau_syn") else None
+
+    def _shares_load(self) -> bool:
+        return _is_unchanged(self, Regular) or _is_unchanged(self, Poisson)
+
+    def _design(self, size: int) -> CellDesign:
+        design, code = self._paused(self._code()), self._code()
+        if self._dead_time() and not code.mentions("refractory_period") and code.saturation:
+            too_fast = f"{code.saturation} or gain*u*refractory_period > step"
+            design = replace(design, code=replace(design.code, saturation=too_fast))
+        if size == 1 or not self._shares_load():
+            return design.copied(size)
+        constants = {**design.constants, "gain": self.gain and self.gain / size}
+        if not _is_unchanged(self, Regular):
+            return replace(design, constants=constants)
+        # With evenly spread phases, the cells take turns at what would be one cell's spikes.
+        code = replace(design.code, initial="phase = place")
+        return CellDesign(code=code, constants=constants, per_cell={"place": places(size)})
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Regular(_RateCoder):
     """A leaky membrane that fires gain * max(v - gamma, 0) evenly spaced spikes a step.
 
@@ -61,6 +102,11 @@ class Regular(_RateCoder):
     ----------
     gain : float
         Spikes per step for each unit of code.
+    tau_syn : Brian2 time
+        Spreads each spike's effect over this time constant, at the synapses and in the decoder.
+        By default a spike counts for its own step.
+    refractory : Brian2 time
+        The least time between two spikes. One that falls due meanwhile waits.
     """
 
     threshold = "phase >= 1"
@@ -68,10 +114,10 @@ class Regular(_RateCoder):
     initial = "phase = 0.5"
 
     def tuned(self, typical: float, tolerance: float, step: Time) -> Self:
-        return replace(self, gain=self.gain or _two_digits(0.8 / tolerance / typical))
+        return replace(self, gain=self.gain or two_digits(0.8 / tolerance / typical))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Poisson(_RateCoder):
     """The rate of `Regular`, with random spikes. The error falls as 1 / sqrt(gain).
 
@@ -79,6 +125,8 @@ class Poisson(_RateCoder):
     ----------
     gain : float
         Mean spikes per step for each unit of code.
+    tau_syn, refractory : Brian2 time
+        As for `Regular`.
     """
 
     # Exponential gaps keep the counts Poisson; a coin per time step would make them binomial.
@@ -87,7 +135,31 @@ class Poisson(_RateCoder):
     initial = "phase = log(rand())"
 
     def tuned(self, typical: float, tolerance: float, step: Time) -> Self:
-        return replace(self, gain=self.gain or _two_digits(1.25 / tolerance**2 / typical))
+        averaged = 1 if self.spike_memory is None else max(1, float(self.spike_memory / step))
+        return replace(self, gain=self.gain or two_digits(1.25 / tolerance**2 / typical / averaged))
+
+
+_POOLED_LIF = CellCode(
+    equations=dedent(f"""
+        dv/dt = -leak*v + drive + (fading - leak)*r - braking*brake : 1
+        fading = (1 - exp(-dt/tau_syn)) / dt : Hz (shared)
+        braking = (1 - exp(-{_INHIBITION_SPEED}*dt/tau_syn)) / dt : Hz (shared)
+    """),
+    pooled="dr/dt = -fading*r : 1\ndbrake/dt = -braking*brake : 1",
+    threshold="v > gamma + delta/2",
+    reset="v -= depth; r += delta; brake += shared_reset",
+    saturation="v > gamma + delta/2 + 2*depth",
+)
+# Cells take turns because each remembers its reset. A fast membrane forgets it, so an adaptation
+# current makes up the difference. The pool's mean of that current is given back to every cell.
+_ADAPTING_LIF = replace(
+    _POOLED_LIF,
+    equations=_POOLED_LIF.equations.replace(" : 1", " - adapting*(own - usual) : 1", 1)
+    + f"adapting = clip(leak - {1 / SLOW_MEMBRANE:g}*Hz, 0*Hz, inf*Hz) : Hz\n"
+    + f"down/dt = -{1 / SLOW_MEMBRANE:g}*Hz*own : 1",
+    pooled=f"{_POOLED_LIF.pooled}\ndusual/dt = -{1 / SLOW_MEMBRANE:g}*Hz*usual : 1",
+    reset=f"{_POOLED_LIF.reset}; own += depth; usual += delta - shared_reset",
+)
 
 
 @dataclass(frozen=True)
@@ -121,7 +193,7 @@ class LIF(Neuron):
     saturation = "v > gamma + 1.5*delta"
 
     def __post_init__(self) -> None:
-        _check_positive(self, "delta")
+        check_positive(self, "delta")
         if self.tau_syn is not None:
             duration("tau_syn", self.tau_syn)
         if self.refractory is None or (type(self.refractory) is int and self.refractory == 0):
@@ -137,18 +209,37 @@ class LIF(Neuron):
 
     @property
     def spike_size(self) -> float:
-        return _given(self.delta, "delta")
+        return given(self.delta, "delta")
 
     @property
     def spike_memory(self) -> Time:
         return self.tau_syn
 
-    def _dead_time(self) -> float:
-        return float(self.refractory)
+    def _shares_load(self) -> bool:
+        return _is_unchanged(self, LIF)
+
+    def _slowed(self, step: float, size: int) -> Self:
+        # A few cells must make each spike last longer, or else make it larger than the code.
+        seconds = two_digits(max(_CORTICAL_TAU_SYN * max(1, 4 / math.sqrt(size)), step))
+        return self if self.tau_syn is not None else replace(self, tau_syn=as_time(seconds))
+
+    def _design(self, size: int) -> CellDesign:
+        if size == 1 or not self._shares_load():
+            return super()._design(size)
+        # The cells' mean voltage is the single cell's: each spike lowers it by delta in all.
+        delta = self.delta or math.nan
+        depth = delta * (1 + _OWN_RESET * (size - 1))
+        design = self._paused(_ADAPTING_LIF)
+        return replace(
+            design,
+            constants={**design.constants, "depth": depth, "shared_reset": delta - depth / size},
+            raised_by=_OWN_RESET * delta * np.arange(size),
+            if_slow=self._paused(_POOLED_LIF).code,
+        )
 
     def tuned(self, typical: float, tolerance: float, step: Time) -> Self:
-        tau_syn = _two_digits(20 * tolerance) * step if self.tau_syn is None else self.tau_syn
-        return replace(self, delta=self.delta or _two_digits(tolerance * typical), tau_syn=tau_syn)
+        tau_syn = two_digits(20 * tolerance) * step if self.tau_syn is None else self.tau_syn
+        return replace(self, delta=self.delta or two_digits(tolerance * typical), tau_syn=tau_syn)
 
 
 @dataclass(frozen=True)
@@ -175,15 +266,15 @@ class Delta(Neuron):
     saturation = f"{_UNSENT} > 1.5*delta"
 
     def __post_init__(self) -> None:
-        _check_positive(self, "delta")
+        check_positive(self, "delta")
 
     @property
     def spike_size(self) -> float:
-        return _given(self.delta, "delta")
+        return given(self.delta, "delta")
 
     @property
     def spike_memory(self) -> Time:
         return as_time(math.inf)
 
     def tuned(self, typical: float, tolerance: float, step: Time) -> Self:
-        return replace(self, delta=self.delta or _two_digits(2 * tolerance * typical))
+        return replace(self, delta=self.delta or two_digits(2 * tolerance * typical))

@@ -16,10 +16,11 @@ class Cost:
         Of all neurons, interneurons included.
     synaptic_operations
         Lateral deliveries: each spike, or each release of a graded neuron, times its synapses.
+        A pool's cells share theirs; with synapses of its own for each, multiply by its size.
     input_multiply_adds
         The graded feedforward synapses, 2 m n.
     neuron_updates
-        2 n times substeps.
+        The cells times substeps.
     reference_multiply_adds
         The reference as the paper writes it, 2 m n.
     sparse_reference_multiply_adds

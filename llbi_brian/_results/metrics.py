@@ -12,6 +12,7 @@ from .._display import html_table
 from .._model.code import Code, active_in
 from .._model.definition import dictionary_of
 from .._model.reference import Solution
+from .._spikes.firing import WINDOW, firing_of
 from .._types import Array
 from .run import Run, spikes_of
 
@@ -37,8 +38,16 @@ class Comparison:
     active, reference_active
         The mean number of active coefficients.
     spikes_per_step
-    mean_rate, peak_rate
-        In Hz: the mean over all 2n neurons, and the most of any neuron in one step.
+    mean_rate
+        In Hz, over all cells.
+    peak_rate
+        In Hz: the most spikes of a cell in one step, and at most 1 / the shortest interval.
+    busiest_rate
+        In Hz: the most spikes of a cell in any 100 ms, or in the whole run if that is shorter.
+    interval_cv
+        The coefficient of variation of a cell's intervals: the median over cells with ten or more.
+    silent_share
+        The share of the cells that never fired.
     """
 
     deviation: float
@@ -53,6 +62,9 @@ class Comparison:
     spikes_per_step: float | None
     mean_rate: float | None
     peak_rate: float | None
+    busiest_rate: float | None = None
+    interval_cv: float | None = None
+    silent_share: float | None = None
 
     def as_dict(self) -> dict[str, float | None]:
         return asdict(self)
@@ -69,6 +81,9 @@ class Comparison:
             ("spikes per step", "{:,.1f}", self.spikes_per_step),
             ("mean rate", "{:,.1f} Hz", self.mean_rate),
             ("peak rate", "{:,.0f} Hz", self.peak_rate),
+            ("busiest cell over 100 ms", "{:,.0f} Hz", self.busiest_rate),
+            ("CV of intervals", "{:.2f}", self.interval_cv),
+            ("silent cells", "{:.1%}", self.silent_share),
         ]
         return [
             [label, *map(form.format, values), ""][:3]
@@ -228,9 +243,14 @@ def _firing(run: Code, skip: int) -> dict[str, float | None]:
     if not isinstance(run, Run) or run.decoder is None:
         return dict.fromkeys(("spikes_per_step", "mean_rate", "peak_rate"))
     spikes, step = spikes_of(run).between(skip, len(run.u)), spikes_of(run).code.step
-    per_step = len(spikes) / spikes.steps
+    firing, per_step, lasted = firing_of(spikes), len(spikes) / spikes.steps, spikes.steps * step
+    fastest = 1 / min(firing.shortest_interval, lasted)
+    peak = min(firing.most_in_step / step, fastest)
     return {
         "spikes_per_step": per_step,
         "mean_rate": per_step / spikes.cells.count / step,
-        "peak_rate": max(int(block.binned().max()) for block in spikes.blocks()) / step,
+        "peak_rate": peak,
+        "busiest_rate": firing.most_in_window / min(WINDOW, lasted),
+        "interval_cv": firing.interval_cv,
+        "silent_share": firing.silent_share,
     }

@@ -15,6 +15,7 @@ from .._network_plan.setup import Setup, read_setup
 from .._neurons.base import Neuron, is_random
 from .._spikes.cells import Cells
 from .._spikes.decoders import Decoder, active_above, decode, decoder_record, lag_of, read_decoder
+from .._spikes.probed import Probed, Samples
 from .._spikes.recording import Recording
 from .._spikes.table import Spikes, SpikeTable
 from .._types import Array, Integers, Time
@@ -33,7 +34,7 @@ class Run(Code):
     Attributes
     ----------
     spikes
-        ``spikes.i`` (on: 0..n-1, off: n..2n-1) and ``spikes.t``. Empty for `Rate`.
+        ``spikes.i`` (on cells first) and ``spikes.t``. Empty for `Rate`.
     neuron, substeps, timing, wiring, backend, seed, imperfections, decoder
         What ran, including whatever was picked for you.
     saturated : int
@@ -57,6 +58,13 @@ class Run(Code):
     @cached_property
     def spikes(self) -> Spikes:
         return Spikes(self._recording.spikes)
+
+    @property
+    def probed(self) -> Probed:
+        """What ``record=Probe(...)`` recorded, at every time step."""
+        if self._recording.samples is None:
+            raise AttributeError("nothing was probed; run with record=Probe('v', cells=[0])")
+        return Probed(self._recording.samples)
 
     @property
     def saturated(self) -> int:
@@ -98,7 +106,10 @@ class Run(Code):
 
     @property
     def v_on(self) -> Array:
-        """The `recorded` on neurons' voltages at each step's end, (T * hold, len(recorded))."""
+        """The `recorded` on neurons' voltages at each step's end, (T * hold, len(recorded)).
+
+        A `Pool` has `size` columns for each coefficient. A membrane in volts gives plain volts.
+        """
         return self._recorded_voltages()[0]
 
     @property
@@ -133,11 +144,11 @@ class Run(Code):
         )
 
     def to_neo(self) -> "Segment":
-        """A ``neo.Segment``: 2n spike trains, and the signals u, stimulus and any voltages."""
+        """A ``neo.Segment``: each cell's train, and the signals u, stimulus and any recordings."""
         return export.to_neo(spikes_of(self), self._signals(), self._description())
 
     def to_pynapple(self) -> "dict[str, TsGroup | TsdFrame]":
-        """``"spikes"`` as a TsGroup, and u, stimulus and any voltages as TsdFrames."""
+        """``"spikes"`` as a TsGroup, and u, stimulus and what was recorded as TsdFrames."""
         return export.to_pynapple(spikes_of(self), self._signals())
 
     def _part(self, part: str) -> Array:
@@ -151,15 +162,19 @@ class Run(Code):
             raise AttributeError("no voltages were recorded; run with record=True")
         return Cells.halves(self._recording.voltages)
 
-    def _signals(self) -> export.Signals:
-        """Each signal with the indices of its columns."""
-        signals = {"u": self.u, "stimulus": np.repeat(self.stimulus, self.hold, axis=0)}
-        named: export.Signals = {
-            name: (rows, np.arange(rows.shape[1])) for name, rows in signals.items()
-        }
+    def _signals(self) -> dict[str, export.Signal]:
+        stimulus = np.repeat(self.stimulus, self.hold, axis=0)
+        signals = {"u": export.Signal(self.u), "stimulus": export.Signal(stimulus)}
         if self.recorded is not None:
-            named |= {"v_on": (self.v_on, self.recorded), "v_off": (self.v_off, self.recorded)}
-        return named
+            columns = np.repeat(self.recorded, self._setup.cells.size)
+            unit = export.VOLT if self._setup.design.code.voltage_unit == "volt" else export.PLAIN
+            for name, rows in (("v_on", self.v_on), ("v_off", self.v_off)):
+                signals[name] = export.Signal(rows, columns, unit)
+        if (samples := self._recording.samples) is not None:
+            for name, rows in samples.values.items():
+                unit = tuple(samples.dimensions[name])
+                signals[f"probed_{name}"] = export.Signal(rows, samples.cells, unit, "time step")
+        return signals
 
     def _description(self) -> dict[str, str]:
         return {name: str(value) for name, value in self._summary().items()}
@@ -199,6 +214,9 @@ class Run(Code):
         }
         archive.arrays |= arrays | {k: v for k, v in optional.items() if v is not None}
         archive.arrays["level"] = self._level
+        if (samples := self._recording.samples) is not None:
+            archive.fields["probed"] = samples.dimensions
+            archive.put("probed", samples.values)
 
 
 def make_run(
@@ -238,6 +256,10 @@ def spikes_of(run: Run) -> SpikeTable:
     return run._recording.spikes
 
 
+def samples_of(run: Run) -> Samples | None:
+    return run._recording.samples
+
+
 def read_run(archive: Archive) -> Run:
     fields, arrays, setup = archive.fields, archive.arrays, read_setup(archive)
     spikes = SpikeTable(
@@ -248,7 +270,17 @@ def read_run(archive: Archive) -> Run:
         steps=len(arrays["u"]),
         code=setup.spike_code,
     )
+    samples = None
+    if setup.probe is not None:
+        samples = Samples(
+            cells=setup.probed,
+            values=archive.under("probed"),
+            dimensions=fields["probed"],
+            first_tick=fields["start"] * setup.substeps,
+            dt=setup.dt,
+        )
     recording = Recording(
+        samples=samples,
         spikes=spikes,
         output=arrays.get("output"),
         voltages=arrays.get("voltages"),

@@ -8,12 +8,9 @@ from numpy.typing import ArrayLike
 from .._archive import library_versions
 from .._checks import whole
 from .._compile_and_run.driver import Driver
-from .._errors import SaturationWarning, warn
-from .._network_plan.resolution import substeps_for
-from .._network_plan.scale import Scale
+from .._network_plan.probe import Probe
 from .._network_plan.setup import Setup
-from .._neurons.base import dead_time
-from .._results.run import Run, make_run, setup_of
+from .._results.run import Run, make_run
 from .._spikes.decoders import decode, own_decoder
 from .._types import Array, Integers
 
@@ -29,16 +26,20 @@ class Position:
 
     @classmethod
     def at_start(cls, setup: Setup) -> "Position":
-        return cls(0, 0.0, np.zeros(setup.cells.count))
+        return cls(0, 0.0, np.zeros(setup.cells.pools.count))
 
 
-def checked_record(record: bool | ArrayLike | None, n: int) -> Integers | None:
+def checked_record(record: bool | ArrayLike | Probe | None, n: int) -> Integers | None:
     """The coefficients whose voltages are to be recorded."""
+    if isinstance(record, Probe):
+        return None
     if record is None or isinstance(record, bool | np.bool_):
         return np.arange(n) if record else None
     indices = np.ravel(record)
     if indices.dtype.kind not in "iu":
-        raise TypeError(f"record must be True or a list of coefficient indices, got {record!r}")
+        raise TypeError(
+            f"record must be True, a list of coefficient indices or a Probe, got {record!r}"
+        )
     return np.array([whole("record", index, 0, n - 1) for index in indices.tolist()])
 
 
@@ -50,7 +51,11 @@ def result_needs(
     way_out = "push shorter chunks through a Stream, and keep only what you need"
     needs = {"u": (8.0 * tables * steps * setup.model.dictionary.shape[1], way_out)}
     if recorded is not None:
-        needs["the voltages"] = (16.0 * steps * len(recorded), "record fewer: record=[0, 1]")
+        size = 8.0 * steps * len(setup.cells.of(recorded))
+        needs["the voltages"] = (size, "record fewer: record=[0, 1]")
+    if setup.probe is not None:
+        size = 24.0 * steps * setup.substeps * len(setup.probed) * len(setup.probe.variables)
+        needs["the probe"] = (size, "probe fewer cells or variables")
     return needs
 
 
@@ -84,26 +89,3 @@ def advance(
     )
     largest_input = max(position.largest_input, float(np.abs(rows).max()))
     return run, Position(position.steps + len(u), largest_input, level)
-
-
-def warn_of_saturation(run: Run, scale: Scale) -> None:
-    setup = setup_of(run)
-    needed, pause = substeps_for(setup, scale), dead_time(setup.neuron)
-    if pause and pause > setup.step / needed:
-        shorter = 1e3 * setup.step / needed
-        mend = (
-            f"shorten refractory to {shorter:.2g}*ms with substeps={max(needed, run.substeps)}, "
-            "or use a larger delta or a longer step"
-        )
-    elif needed > run.substeps:
-        mend = f"use substeps={needed}, or fewer spikes (a lower gain, a larger delta)"
-    else:
-        mend = (
-            f"the network outruns the reference: use substeps={2 * run.substeps}, and if it "
-            "still saturates it is unstable and needs a smaller eta"
-        )
-    warn(
-        f"firing saturated {run.saturated:,} times at substeps={run.substeps}, "
-        f"which clips the code; {mend}",
-        SaturationWarning,
-    )

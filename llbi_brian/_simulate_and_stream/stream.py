@@ -13,14 +13,16 @@ from .._memory import require_room
 from .._model.definition import checked_stimulus, write_model
 from .._model.reference import Model
 from .._network_plan.imperfections import Imperfections
+from .._network_plan.probe import Probe
 from .._network_plan.resolution import resolved
-from .._network_plan.scale import measure
+from .._network_plan.scale import Scale, measure
 from .._network_plan.setup import Setup, checked_setup, read_setup
 from .._network_plan.values import weight_needs
 from .._neurons.base import Neuron, checked_neuron
 from .._results.run import Run
 from .._types import FilePath, Integers, Numbers
-from .stepping import Position, advance, checked_record, result_needs, warn_of_saturation
+from .limits import warn_of_limits
+from .stepping import Position, advance, checked_record, result_needs
 
 # Steps for which a saturating chunk's last row is held, to see where the reference would go.
 _LOOK_AHEAD = 100
@@ -30,7 +32,8 @@ class Stream:
     """A network that takes its stimulus chunk by chunk, and gives what one `simulate` would.
 
     The arguments are those of `simulate`. With no data to pick them from, the neuron's parameters
-    must be given, and `substeps` defaults to 100. A stream holds a compiled process until it is
+    must be given, and `substeps` defaults to 100 (for a rate-limited `Pool`, to time steps of
+    0.1 ms). A stream holds a compiled process until it is
     closed or collected; ``with lb.Stream(...) as stream`` closes it.
 
     Examples
@@ -51,7 +54,7 @@ class Stream:
         wiring: str | None = None,
         backend: str | None = None,
         imperfections: Imperfections | None = None,
-        record: bool | ArrayLike = False,
+        record: bool | ArrayLike | Probe = False,
         seed: int | None = None,
         progress: bool | None = None,
     ) -> None:
@@ -63,6 +66,7 @@ class Stream:
             wiring=wiring,
             seed=seed,
             imperfections=imperfections,
+            record=record,
         )
         recorded = checked_record(record, model.dictionary.shape[1])
         self._set_up(resolved(asked, None), checked_backend(backend), recorded, progress)
@@ -95,8 +99,7 @@ class Stream:
         try:
             driver = self._started()
             run, position = advance(driver, self._setup, self._position, rows, hold, self._recorded)
-            if run.saturated:
-                self._explain_saturation(run)
+            warn_of_limits(run, lambda: self._look_ahead(run))
             self._position, self._state = position, driver.state()
         except BaseException:
             self.close()
@@ -140,17 +143,16 @@ class Stream:
             self._driver.set(self._state)
         return self._driver
 
-    def _explain_saturation(self, run: Run) -> None:
+    def _look_ahead(self, run: Run) -> Scale:
         shown = np.repeat(run.stimulus, run.hold, axis=0)
         rows = np.vstack([shown, np.repeat(shown[-1:], _LOOK_AHEAD, axis=0)])
         try:
-            scale = measure(self._setup.iteration, rows, 1, clocked=self._setup.clocked)
+            return measure(self._setup, rows, 1)
         except DivergenceError:
             raise DivergenceError(
                 f"the model diverges on the chunk from step {run.start}; "
                 f"{self._setup.iteration.advice()}"
             ) from None
-        warn_of_saturation(run, scale)
 
 
 def read_stream(archive: Archive) -> Stream:

@@ -1,4 +1,4 @@
-"""The numbering of the cells: the on cells of all coefficients, and then their off cells."""
+"""The numbering of the cells: (sign * n + coefficient) * size + place in the pool; on is sign 0."""
 
 from dataclasses import dataclass
 
@@ -11,10 +11,12 @@ from .._types import Integers, Mask, Numbers
 @dataclass(frozen=True)
 class Cells:
     atoms: int
+    #: Cells for each sign of each coefficient.
+    size: int = 1
 
     @property
     def count(self) -> int:
-        return 2 * self.atoms
+        return 2 * self.atoms * self.size
 
     @property
     def on(self) -> slice:
@@ -24,13 +26,27 @@ class Cells:
     def off(self) -> slice:
         return slice(self.count // 2, self.count)
 
+    @property
+    def pools(self) -> "Cells":
+        """The numbering in which each pool is one cell."""
+        return Cells(self.atoms)
+
     def of(self, coefficients: ArrayLike) -> Integers:
         """The on cells of these coefficients, followed by their off cells."""
         chosen = np.ravel(np.asarray(coefficients, int))
-        return np.concatenate([chosen, chosen + self.atoms])
+        return self.members(np.concatenate([chosen, chosen + self.atoms]))
+
+    def members(self, pools: Integers) -> Integers:
+        return np.ravel(pools[:, None] * self.size + np.arange(self.size))
+
+    def pool(self, cells: Integers) -> Integers:
+        return cells if self.size == 1 else cells // self.size
+
+    def place(self, cells: Integers) -> Integers:
+        return cells % self.size
 
     def coefficient(self, cells: Integers) -> Integers:
-        return cells % self.atoms
+        return self.pool(cells) % self.atoms
 
     def is_off(self, cells: Integers) -> Mask:
         return cells >= self.off.start
@@ -41,7 +57,11 @@ class Cells:
 
     def spread(self, per_coefficient: ArrayLike) -> Numbers:
         """Each cell's copy of its coefficient's value."""
-        return np.tile(np.broadcast_to(per_coefficient, self.atoms), 2)
+        return np.tile(np.repeat(np.broadcast_to(per_coefficient, self.atoms), self.size), 2)
+
+    def in_each_pool(self, per_place: ArrayLike) -> Numbers:
+        """Each cell's copy of the value for its place in the pool."""
+        return np.tile(np.broadcast_to(per_place, self.size), self.pools.count)
 
     @staticmethod
     def halves(table: Numbers) -> tuple[Numbers, Numbers]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from .._header import DecoderRecord
+from .._types import Array, Integers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +23,10 @@ class SpikeCode(ABC):
     lingers: ClassVar[bool] = True
     #: Whether spikes stand for changes of the code, and not for its level.
     signals_changes: ClassVar[bool] = False
+    #: Whether `size` is the most that a cell can send in a step.
+    has_ceiling: ClassVar[bool] = False
+    #: Brian2 code for the quanta that a spike is worth at this time step, if that varies.
+    worth_now: ClassVar[str] = ""
 
     @property
     def dt(self) -> float:
@@ -55,6 +60,14 @@ class SpikeCode(ABC):
     @abstractmethod
     def spikes_per_step(self, level: float, change: float) -> float:
         """The spikes that it takes to hold a code of `level` and move it by `change`."""
+
+    def worth(self, ticks: Integers) -> Array | None:
+        """`worth_now` at these time steps."""
+        return None
+
+    def grain(self, substeps: int) -> float:
+        """The smallest difference that the time steps can tell, where they set the resolution."""
+        return 0.0
 
     def lost_per_time_step(self, tau: float) -> float:
         return -math.expm1(-self.dt / tau)
@@ -115,6 +128,51 @@ class Fading(SpikeCode):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Smoothed(Fading):
+    """A spike is worth `size` in all, as a counted one, but spread over the time `memory`."""
+
+    @property
+    def quantum(self) -> float:
+        return self.size * self.substeps * self.lost
+
+    @property
+    def unit(self) -> float:
+        return self.size
+
+    @property
+    def lead(self) -> float:
+        return self.step / 2 if self.clocked else 0.0
+
+    def spikes_per_step(self, level: float, change: float) -> float:
+        return level / self.size
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timed(Counted):
+    """A spike is worth the time that is left of its step: `size` at the second time step.
+
+    At the first it is worth nothing, so that one which slips over a step's end is lost.
+    """
+
+    has_ceiling = True
+    worth_now = "(substeps - t_in_timesteps % substeps) % substeps"
+
+    @property
+    def quantum(self) -> float:
+        return self.grain(self.substeps)
+
+    @property
+    def unit(self) -> float:
+        return self.quantum
+
+    def worth(self, ticks: Integers) -> Array:
+        return (-ticks % self.substeps).astype(float)
+
+    def grain(self, substeps: int) -> float:
+        return self.size / (substeps - 1)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Lasting(SpikeCode):
     """A spike counts for ever."""
 
@@ -137,10 +195,17 @@ class Lasting(SpikeCode):
 
 
 def spike_code(
-    *, size: float, memory: float | None, step: float, substeps: int, clocked: bool
+    name: str | None,
+    *,
+    size: float,
+    memory: float | None,
+    step: float,
+    substeps: int,
+    clocked: bool,
 ) -> SpikeCode:
-    """The code of a neuron type with this ``spike_size`` and ``spike_memory``."""
+    """The code of that `name`, or else of a type with this ``spike_size`` and ``spike_memory``."""
     if memory is None or memory == math.inf:
-        kind = Counted if memory is None else Lasting
+        kind = Timed if name == "timed" else Counted if memory is None else Lasting
         return kind(size=size, step=step, substeps=substeps, clocked=clocked)
-    return Fading(size=size, memory=memory, step=step, substeps=substeps, clocked=clocked)
+    fading = Smoothed if name == "smoothed" else Fading
+    return fading(size=size, memory=memory, step=step, substeps=substeps, clocked=clocked)

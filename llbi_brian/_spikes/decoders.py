@@ -130,7 +130,7 @@ class Exponential(Decoder):
 
     def _unit(self, code: SpikeCode) -> float:
         if code.signals_changes or _is_own(self, code):
-            return code.size
+            return code.quantum
         return code.unit * code.substeps * code.lost_per_time_step(float(self.tau))
 
     def _mean_age(self, spikes: SpikeTable) -> float:
@@ -171,7 +171,7 @@ class InterSpikeInterval(Decoder):
 
     Intervals that end in the same step are averaged, as each alone is only a few time steps
     long. It lags by about one interval. For `Delta`, the interval interpolates between the levels
-    of the running sum.
+    of the running sum. A pool's spikes are read as one train.
 
     Parameters
     ----------
@@ -190,6 +190,11 @@ class InterSpikeInterval(Decoder):
         return steps * code.substeps
 
     def _filter(self, code: SpikeCode, level: Array) -> Filter:
+        if code.worth_now:
+            raise ValueError(
+                "these spikes carry their value in their time, and intervals tell nothing; "
+                "use Count or Exponential"
+            )
         last, interval = np.full(len(level), -1e18), np.full(len(level), 1e18)
         longest, now, total = self._longest_ticks(code), 0, _trace(level.copy(), 0)
 
@@ -232,7 +237,9 @@ def _update_intervals(
     np.maximum.at(last, spikes.fired, ticks)
     # The gap that ends a silence is no interval, if the step has others.
     woke = (ticks[firsts] - before > longest) & (counts > 1)
-    interval[neurons] = (last[neurons] - np.where(woke, ticks[firsts], before)) / (counts - woke)
+    # Two cells of a pool may fire in the same time step.
+    covered = np.maximum(last[neurons] - np.where(woke, ticks[firsts], before), 1)
+    interval[neurons] = covered / (counts - woke)
 
 
 _DECODERS = {kind.__name__: kind for kind in (Count, Exponential, RunningSum, InterSpikeInterval)}
@@ -258,7 +265,7 @@ def own_decoder(code: SpikeCode) -> Decoder:
 
 def lag_of(decoder: Decoder, spikes: SpikeTable) -> float:
     """How far, in seconds, `decoder` puts u behind a slowly changing code."""
-    return decoder._mean_age(spikes) - spikes.code.lead
+    return decoder._mean_age(spikes.pooled()) - spikes.code.lead
 
 
 def active_above(decoder: Decoder, code: SpikeCode) -> float:
@@ -274,6 +281,7 @@ def decode(
         raise TypeError(
             f"decoder must be one of llbi_brian.decoders, such as Count(); got {decoder!r}"
         )
+    spikes = spikes.pooled()
     cells, unit = spikes.cells, decoder._unit(spikes.code)
     advance = decoder._filter(spikes.code, np.zeros(cells.count) if level is None else level)
     u = np.empty((spikes.steps, cells.atoms))

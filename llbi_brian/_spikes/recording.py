@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from .._types import Array
+from .probed import Samples
 from .table import SpikeTable
 
 
@@ -14,6 +15,7 @@ class Recording:
     #: The output of graded neurons; None for spiking ones.
     output: Array | None
     voltages: Array | None
+    samples: Samples | None
     saturated: int
     interneuron_spikes: int
     synaptic_operations: int

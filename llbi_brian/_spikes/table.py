@@ -55,15 +55,24 @@ class SpikeTable:
         for first in range(0, self.steps, length):
             yield self.between(first, min(first + length, self.steps))
 
+    def pooled(self) -> "SpikeTable":
+        """The same spikes, with each pool as one cell."""
+        return replace(self, fired=self.cells.pool(self.fired), cells=self.cells.pools)
+
     def binned(self, weights: Array | None = None) -> Numbers:
-        """The spikes, or their `weights`, summed for each step and cell."""
+        """The spikes' worth, times their `weights`, summed for each step and cell."""
+        if (worth := self.code.worth(self.ticks)) is not None:
+            weights = worth if weights is None else worth * weights
         width = self.cells.count
         places = self.ticks // self.code.substeps * width + self.fired
         return np.bincount(places, weights, self.steps * width).reshape(self.steps, width)
 
 
 class Spikes:
-    """Spikes in order of time: neuron `i` (on: 0..n-1, off: n..2n-1) fired at time `t`."""
+    """Spikes in order of time: neuron `i` fired at time `t`.
+
+    The on neurons are 0..n-1 and the off neurons n..2n-1. A `Pool` numbers its cells likewise.
+    """
 
     def __init__(self, table: SpikeTable) -> None:
         self._table = table

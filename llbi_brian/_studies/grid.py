@@ -14,7 +14,8 @@ from .._errors import DivergenceError, collecting_warnings
 from .._model.reference import Model
 from .._network_plan.imperfections import Imperfections
 from .._network_plan.setup import checked_setup
-from .._neurons.base import Neuron, checked_neuron, neuron_parameters
+from .._neurons.base import Neuron, checked_neuron, neuron_parameters, type_name
+from .._neurons.pool import settable, with_parameters
 from .._neurons.types import Regular
 from .._results.metrics import compare
 from .._simulate_and_stream.simulate import simulate
@@ -82,11 +83,11 @@ def arguments_of(model: Model, point: Point) -> Arguments:
     neuron = checked_neuron(rest.pop("neuron", None) or Regular())
     flaws = rest.pop("imperfections", None) or Imperfections()
     of_model = [p for p in inspect.signature(type(model)).parameters if p != "dictionary"]
-    known = [*of_model, "neuron", *neuron_parameters(neuron), *_OPTIONS, *_IMPERFECTIONS]
+    known = [*of_model, "neuron", *settable(neuron), *_OPTIONS, *_IMPERFECTIONS]
     options, changes = take(_OPTIONS), take(of_model)
     arguments = Arguments(
         model=model.replace(**changes) if changes else model,
-        neuron=replace(neuron, **take(neuron_parameters(neuron))),
+        neuron=with_parameters(neuron, **take(settable(neuron))),
         imperfections=replace(flaws, **take(_IMPERFECTIONS)),
         hold=options.pop("hold", 1),
         backend=options.pop("backend", None),
@@ -98,7 +99,7 @@ def arguments_of(model: Model, point: Point) -> Arguments:
     if rest:
         raise ValueError(
             f"cannot sweep {', '.join(rest)} with {type(model).__name__} and "
-            f"{type(neuron).__name__}; the names are {', '.join(known)}. "
+            f"{type_name(neuron)}; the names are {', '.join(known)}. "
             "A list of grids lets each neuron type have its own"
         )
     whole("hold", arguments["hold"])
@@ -116,7 +117,7 @@ def arguments_of(model: Model, point: Point) -> Arguments:
 def cell(value: object) -> Cell:
     """A value as a table shows it: times in seconds, neurons by the name of their type."""
     if isinstance(value, Neuron):
-        return type(value).__name__
+        return type_name(value)
     if isinstance(value, Imperfections):
         return repr(value)
     plain = np.asarray(value).tolist()

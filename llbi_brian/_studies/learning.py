@@ -103,7 +103,14 @@ def learn_dictionary(
     model = LLBI(dictionary, number("alpha", alpha, 0, 1), 1, gamma)
     checked_stimulus(model, rows)
     peak = 1.5 * sizes.max()
-    scale = Scale(typical_size / math.sqrt(active), peak, peak, 0, 0)
+    scale = Scale(
+        typical=typical_size / math.sqrt(active),
+        peak=peak,
+        sustained=peak,
+        fastest=peak,
+        total=0,
+        total_change=0,
+    )
 
     done, power = 0, 0.0
     with (

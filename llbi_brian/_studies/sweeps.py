@@ -50,7 +50,7 @@ def sweep(
         A function such as `synthetic` is called with each point's ``seed=``, and gives that
         point's dictionary, stimulus and true code.
     grid : dict of lists, or list of them
-        The names may be parameters of the model, of the neuron or of `Imperfections`, or
+        The names may be parameters of the model, the neuron, `Pool` or `Imperfections`, or
         ``neuron``, ``seed`` (0 by default), ``hold``, ``substeps``, ``timing``, ``wiring`` and
         ``backend``.
     code, skip

@@ -12,13 +12,13 @@
         {{pending}}[_j] += _amount * ({{output}}[_j] - {{output}}[_off + _j]);
     {% else %}
     const int _count = {{output}}[{{layout.cells.count}}];
-    {% if batched and layout.neuron.lingers %}
+    {% if batched and layout.lingers %}
     // What is left of each spike when the step ends.
     if (_count) _amount *= std::pow(1 - {{lateral_leak}} * {{dt}}, _remaining);
     {% endif %}
     for (int _k = 0; _k < _count; _k++)
     {
-        const int _fired = {{output}}[_k];
+        const int _fired = {{output}}[_k] / {{layout.cells.size}};
         {{pending}}[_fired < _off ? _fired : _fired - _off] += _fired < _off ? _amount : -_amount;
     }
     {% if not batched %}

@@ -1,0 +1,97 @@
+"""One cell as Brian2 is to run it: its code, and the numbers in that code."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._types import Array, PerAtom, Quantity
+
+#: The variable by which a cell's input is scaled, in a pool of copies.
+INPUT_GAIN = "llbi_gain"
+#: How far those gains reach to either side of one.
+GAIN_SPREAD = 0.2
+#: In seconds.
+SLOW_MEMBRANE = 0.05
+# The hair taken off dt keeps rounding from adding a time step to the pause.
+_PAUSE = "t + refractory_period - dt/1000"
+_HELD = re.compile(r"(\bd\w+/dt\s*=)([^:]*):([^\n(]*)\(\s*unless refractory\s*\)")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CellCode:
+    """Brian2 code. The first five are as in `Neuron`."""
+
+    equations: str
+    threshold: str = ""
+    reset: str = ""
+    initial: str = ""
+    saturation: str = ""
+    #: Equations of the variables that a pool's cells have in common.
+    pooled: str = ""
+    #: Statements that run as each step begins.
+    each_step: str = ""
+    #: More of them, for a cell that can shift its own spikes by ``llbi_jitter``.
+    jittered: str = ""
+
+    @property
+    def graded(self) -> bool:
+        return not self.threshold
+
+    @property
+    def text(self) -> str:
+        """All of it, without comments."""
+        return re.sub("#.*", "", "\n".join(vars(self).values()))
+
+    def mentions(self, name: str) -> bool:
+        return bool(re.search(rf"\b{name}\b", self.text))
+
+    def defines(self, name: str) -> bool:
+        pattern = rf"^\s*(d{name}/dt\s*=|{name}\s*[=:])"
+        return bool(re.search(pattern, f"{self.equations}\n{self.pooled}", re.MULTILINE))
+
+    @property
+    def needs_u(self) -> bool:
+        return self.graded or (self.mentions("u") and not self.defines("u"))
+
+    @property
+    def voltage_unit(self) -> str:
+        """The unit of v, as its equation spells it."""
+        found = re.search(r"\bdv/dt\s*=[^:]*:\s*([^\s(]+)", self.text)
+        return found[1] if found else "1"
+
+    def with_pause(self, ready: str = "llbi_ready") -> "CellCode":
+        """The same, with no spike for ``refractory_period`` after each."""
+        equations = self.equations
+        if "unless refractory" in equations:
+            held = rf"\1 int(t >= {ready})*(\2) :\3"
+            equations = _HELD.sub(held, re.sub("#.*", "", equations))
+        return replace(
+            self,
+            equations=f"{equations.rstrip()}\n{ready} : second",
+            threshold=f"({self.threshold}) and t >= {ready}",
+            reset=f"{self.reset.rstrip()}\n{ready} = {_PAUSE}",
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CellDesign:
+    code: CellCode
+    constants: Mapping[str, Quantity]
+    #: Constants that differ within a pool: one value for each of its cells.
+    per_cell: Mapping[str, Array] = field(default_factory=dict)
+    #: What is added to each of those cells' gamma.
+    raised_by: PerAtom = 0.0
+    #: Shorter code that does the same where every tau_m is `SLOW_MEMBRANE` or more.
+    if_slow: CellCode | None = None
+
+    def copied(self, size: int) -> "CellDesign":
+        """`size` such cells. Were they quite alike, they would always fire together."""
+        gains = 1 + GAIN_SPREAD * (2 * places(size) - 1)
+        return self if size == 1 else replace(self, per_cell={INPUT_GAIN: gains})
+
+
+def places(size: int) -> Array:
+    """Evenly spread between 0 and 1."""
+    return (np.arange(size) + 0.5) / size

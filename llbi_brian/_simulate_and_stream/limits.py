@@ -1,0 +1,62 @@
+"""Telling of cells that went beyond their limits, and of what would mend it."""
+
+import math
+from collections.abc import Callable
+
+from .._errors import SaturationWarning, warn
+from .._network_plan.rate_limits import pool_advice
+from .._network_plan.resolution import substeps_for
+from .._network_plan.scale import Scale
+from .._network_plan.setup import Setup
+from .._neurons.base import dead_time
+from .._neurons.fields import two_digits
+from .._neurons.pool import max_rate
+from .._results.run import Run, setup_of, spikes_of
+from .._spikes.firing import WINDOW, firing_of
+from .._spikes.table import SpikeTable
+
+_TOLERATED_EXCESS = 1.1
+
+
+def rate_excess(setup: Setup, spikes: SpikeTable) -> float:
+    """The busiest cell's rate over 100 ms, as a multiple of max_rate."""
+    limit = max_rate(setup.neuron)
+    return 0.0 if limit == math.inf else firing_of(spikes).most_in_window / WINDOW / limit
+
+
+def warn_of_limits(run: Run, measure: Callable[[], Scale]) -> None:
+    """`measure` solves the reference, which tells a diverging model from cells that are too few."""
+    setup = setup_of(run)
+    if (excess := rate_excess(setup, spikes_of(run))) > _TOLERATED_EXCESS * (1 + 1e-9):
+        limit = max_rate(setup.neuron)
+        advice = pool_advice(setup, measure(), excess, in_bursts=bool(run.saturated))
+        warn(
+            f"the busiest cell fired at {excess * limit:,.0f} Hz over 100 ms, above "
+            f"max_rate={limit:g} Hz; {advice}",
+            SaturationWarning,
+        )
+    elif run.saturated:
+        warn(_saturation(setup, run.saturated, measure()), SaturationWarning)
+
+
+def _saturation(setup: Setup, times: int, scale: Scale) -> str:
+    code, substeps, pause = setup.spike_code, setup.substeps, dead_time(setup.neuron)
+    if code.has_ceiling:
+        enough = two_digits(1.3 * max(scale.peak, code.size))
+        return (
+            f"u was above peak={code.size:g} {times:,} times, and was clipped; use peak={enough:g}"
+        )
+    needed = substeps_for(setup, scale)
+    if pause >= setup.dt:
+        return (
+            f"firing saturated {times:,} times in the refractory period of {1e3 * pause:g} ms, "
+            f"which holds the code back; " + pool_advice(setup, scale, in_bursts=True)
+        )
+    if needed > substeps:
+        mend = f"use substeps={needed}, or fewer spikes (a lower gain, a larger delta)"
+    else:
+        mend = (
+            f"the network outruns the reference: use substeps={2 * substeps}, and if it "
+            "still saturates it is unstable and needs a smaller eta"
+        )
+    return f"firing saturated {times:,} times at substeps={substeps}, which clips the code; {mend}"
