@@ -7,7 +7,8 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint examples bench
 
 demo: $(VENV)/.core
-	$(BIN)/llbi-brian demo --overwrite
+	$(BIN)/llbi-brian demo --overwrite --neuron lif --tau-syn 5ms --refractory 2ms \
+		--pool 64 --max-rate 200Hz --timing continuous
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n auto -m "not example"

@@ -83,6 +83,25 @@ def video(places: Places) -> Rows:
     yield from _peer_rows(found, floor(8192, 3300 * 25, places.scratch))
 
 
+def pools(places: Places) -> Rows:
+    """Experiment 4.1 on 128 LIF cells for each coefficient, under 200 Hz"""
+    measure("pools", work={})
+    steps = {"ours, build cached": None, "Nengo, 0.1 ms as ours": 1e-4, "Nengo, 1 ms": 1e-3}
+    found = {
+        label: measure("pools", work={}, nengo_dt=dt, repeats=3) for label, dt in steps.items()
+    }
+    yield ["", *_COLUMNS[:3], "E_u / the reference's", "time / ours"]
+    for label, each in found.items():
+        slower = each["seconds"] / found["ours, build cached"]["seconds"]
+        yield [
+            label,
+            *_cost(each),
+            f"{each['deviation']:.1%}",
+            f"{each['ratio']:.2f}",
+            f"{slower:.1f}",
+        ]
+
+
 def command(places: Places) -> Rows:
     """The video from the command line: whole processes, imports included"""
     ours = [sys.executable, "-m", "llbi_brian", "run", places.video, "--dictionary", "dct"]
@@ -215,5 +234,5 @@ def scaling(places: Places) -> Rows:
 
 PARTS = {
     part.__name__: part
-    for part in (synthetic, video, command, neurons, sizes, pruning, sweep, scaling)
+    for part in (synthetic, video, pools, command, neurons, sizes, pruning, sweep, scaling)
 }

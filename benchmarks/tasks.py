@@ -78,6 +78,27 @@ def nengo(work: Workload) -> Figures:
     return judged(work, *timed(lambda: with_nengo.simulate(work)))
 
 
+def pools(work: Workload, nengo_dt: float | None = None) -> Figures:
+    """Ours, with all that `simulate` picks; or Nengo's, at the time step `nengo_dt`."""
+    if nengo_dt:
+        from . import pools_in_nengo
+
+        seconds, run = timed(lambda: pools_in_nengo.simulate(work, nengo_dt))
+    else:
+        from brian2 import Hz, ms
+
+        cells = lb.Pool(lb.LIF(tau_syn=5 * ms, refractory=2 * ms), size=64, max_rate=200 * Hz)
+        seconds, run = timed(
+            lambda: simulate(work.model, work.stimulus, cells, timing="continuous")
+        )
+    found = lb.compare(run, work.model.solve(work.stimulus), code=lb.synthetic().code)
+    return {
+        "seconds": seconds,
+        "deviation": found.deviation,
+        "ratio": found.E_u / found.reference_E_u,
+    }
+
+
 def stream(work: Workload) -> Figures:
     with Stream(work.model, lb.Regular(work.gain), substeps=work.substeps) as live:
         pushes = [timed(lambda f=frame: live.push(f, work.hold))[0] for frame in work.stimulus]

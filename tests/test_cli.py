@@ -141,3 +141,17 @@ def test_foreman(data):
     assert 470 <= summary["reference_active"] <= 570
     assert summary["frame_deviation"] < 0.01
     assert int(kilobytes) < 600_000
+
+
+def test_the_pool_demo_keeps_to_its_rate_and_shows_the_exact_network_beside_it(command):
+    pool = "--neuron lif --tau-syn 5ms --refractory 2ms --pool 64 --max-rate 200Hz"
+    summary = command(f"demo {pool} --timing continuous")
+    assert summary["neurons"] == 256 * 64 and summary["busiest_rate"] <= 200
+    assert imread(summary["files"][0]).shape[1] > 1200
+
+
+def test_sweep_takes_pool_sizes_and_rates(command):
+    line = "sweep f.npy --dictionary A.npy --alpha 0.9 --eta 0.3 --gamma 0.3 --workers 1"
+    points = command(line, "--grid", "pool=16", "--grid", "max-rate=0.5kHz,2kHz")["points"]
+    assert [(point["size"], point["max_rate"]) for point in points] == [(16, 500), (16, 2000)]
+    assert points[0]["gain"] < points[1]["gain"]

@@ -21,6 +21,10 @@ def test_every_figure_follows_its_definition(small, model, monkeypatch):
     def relative(estimate, target):
         return np.mean(norm(estimate - target, axis=1) ** 2 / norm(target, axis=1) ** 2)
 
+    late = run.spikes.t >= 40 * ms
+    trains = [np.asarray(run.spikes.t[late & (run.spikes.i == cell)]) for cell in range(24)]
+    gaps = [np.diff(train) for train in trains if len(train) > 10]
+    in_100_ms = [np.sum((each >= t) & (each < t + 0.1 - 1e-9)) for each in trains for t in each]
     assert found.as_dict() == pytest.approx(
         {
             "deviation": norm(u - expected) / norm(expected),
@@ -36,6 +40,9 @@ def test_every_figure_follows_its_definition(small, model, monkeypatch):
             "spikes_per_step": counts.sum() / 70,
             "mean_rate": counts.sum() / 24 / (70 * 0.004),
             "peak_rate": counts.max() / 0.004,
+            "busiest_rate": max(in_100_ms) / 0.1,
+            "interval_cv": np.median([each.std() / each.mean() for each in gaps]),
+            "silent_share": np.mean([not len(train) for train in trains]),
         }
     )
     assert f"{found.peak_rate:,.0f} Hz" in str(found)

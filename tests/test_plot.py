@@ -1,6 +1,7 @@
+import brian2 as b2
 import numpy as np
 import pytest
-from brian2 import ms
+from brian2 import Hz, ms, mV
 from matplotlib import pyplot
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
@@ -81,3 +82,65 @@ def test_atoms_are_laid_out_as_images(ax):
     A = lb.dct_dictionary((2, 3), overcomplete=1)
     mosaic = lb.plot.atoms(A, ax=ax).images[0].get_array()
     np.testing.assert_allclose(mosaic[3:5, 4:7], A[:, 4].reshape(2, 3) / np.abs(A[:, 4]).max())
+
+
+POOL = lb.Pool(lb.LIF(0.05, 5 * ms, 2 * ms), size=16)
+
+
+@pytest.fixture(scope="module")
+def pooled(small, model):
+    probe = lb.Probe(["v", "excitation", "inhibition"], coefficients=[8])
+    return lb.simulate(model, 0.5 * small.stimulus, POOL, timing="continuous", record=probe)
+
+
+def test_a_zoomed_raster_gives_each_cell_a_row(pooled, ax):
+    lines = lb.plot.raster(pooled, ax, window=(2 * ms, 30 * ms), coefficients=[8]).lines
+    i, t = pooled.spikes.i, pooled.spikes.t / ms
+    shown = (i // 16 % 12 == 8) & (t > 1.999) & (t < 29.999)
+    expected = sorted(zip(t[shown], i[shown] % 16 + 16 * (i[shown] >= 12 * 16), strict=True))
+    assert len(expected) > 10
+    np.testing.assert_allclose(
+        sorted(map(tuple, np.vstack([x.get_xydata() for x in lines]))), expected
+    )
+    with pytest.raises(ValueError, match="within 0 to 40 ms"):
+        lb.plot.raster(pooled, ax, window=(50 * ms, 60 * ms))
+
+
+def test_a_probed_voltage_resets_at_its_marks_and_can_be_in_millivolts(pooled, ax):
+    lb.plot.voltages(pooled, ax=ax, rest=-70 * mV, threshold=-50 * mV)
+    marks = np.array([segment[0, 0] for each in ax.collections for segment in each.get_segments()])
+    falls = [line.get_xdata()[:-1][np.diff(line.get_ydata()) < -10] for line in ax.lines[:2]]
+    assert len(marks) > 1
+    np.testing.assert_allclose(np.concatenate(falls), marks)
+    assert ax.lines[0].get_ydata()[0] == -70
+    assert ax.lines[2].get_ydata()[0] == pytest.approx(-50)
+
+
+def test_currents_are_drawn_apart(pooled, ax):
+    up, down, net = (line.get_ydata() for line in lb.plot.currents(pooled, 8 * 16, ax).lines)
+    np.testing.assert_array_equal(up, pooled.probed["excitation"][:, 0] / Hz)
+    np.testing.assert_array_equal(-down, pooled.probed["inhibition"][:, 0] / Hz)
+    np.testing.assert_allclose(net, up + down)
+
+
+def test_a_users_own_monitors_are_drawn_as_a_run_is(small, model, pooled, monkeypatch):
+    monkeypatch.setitem(b2.prefs, "codegen.target", "numpy")
+    options = {"timing": "continuous", "substeps": pooled.substeps}
+    network = lb.OnOffNetwork(model, 0.5 * small.stimulus, POOL, **options)
+    busiest = pooled.spikes.count.argmax()
+    spikes, states = (
+        b2.SpikeMonitor(network.neurons),
+        b2.StateMonitor(network.neurons, "v", busiest),
+    )
+    b2.Network(network, spikes, states).run(network.duration)
+    ours, theirs = (lb.plot.raster(each, Figure().subplots()) for each in (pooled, spikes))
+    for expected, found in zip(ours.lines, theirs.lines, strict=True):
+        np.testing.assert_allclose(found.get_xydata(), expected.get_xydata())
+    ax = lb.plot.voltages(states, ax=Figure().subplots(), spikes=spikes)
+    assert len(ax.collections[0].get_segments()) == pooled.spikes.count[busiest]
+
+
+def test_titles_stand_clear_of_legends(run, ax):
+    title = lb.plot.traces(run, ax=ax).set_title("A title that spans the whole width of its axes")
+    ax.figure.draw_without_rendering()
+    assert title.get_window_extent().y0 >= ax.get_legend().get_window_extent().y1

@@ -6,7 +6,8 @@ from typing import NoReturn
 
 from .. import __version__
 from .._checks import as_time
-from .._types import Time
+from .._imports import brian
+from .._types import Quantity, Time
 from .file_options import add_file_options
 
 NEURONS = {
@@ -15,6 +16,7 @@ NEURONS = {
     "poisson": "Poisson",
     "lif": "LIF",
     "delta": "Delta",
+    "latency": "Latency",
 }
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 
@@ -29,6 +31,13 @@ def time_with_unit(text: str) -> Time:
     if match is None:
         raise argparse.ArgumentTypeError(f"must be a time with its unit, such as 2ms; got {text!r}")
     return as_time(float(match[1]) * _SECONDS[match[2]])
+
+
+def rate_with_unit(text: str) -> Quantity:
+    match = re.fullmatch(r"([\d.]+(?:e[-+]?\d+)?)[ *]*(k?)Hz", text)
+    if match is None:
+        raise argparse.ArgumentTypeError(f"must be a rate with its unit, as 200Hz; got {text!r}")
+    return float(match[1]) * (1e3 if match[2] else 1) * brian().Hz
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -112,13 +121,16 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_network_options(parser: argparse.ArgumentParser) -> None:
-    about = "What is left out is picked from the data."
+    about, some = "What is left out is picked from the data.", "(lif, regular, poisson)"
     add = parser.add_argument_group("the network", about).add_argument
     add("--neuron", choices=NEURONS, type=str.lower, help="default: regular")
     add("--gain", type=float, help="spikes per step per unit of code (regular, poisson)")
     add("--delta", type=float, help="what one spike is worth (lif, delta)")
-    add("--tau-syn", type=time_with_unit, metavar="TIME", help="synaptic time constant (lif)")
-    add("--refractory", type=time_with_unit, metavar="TIME", help="refractory period (lif)")
+    add("--tau-syn", type=time_with_unit, metavar="TIME", help=f"synaptic time constant {some}")
+    add("--refractory", type=time_with_unit, metavar="TIME", help=f"refractory period {some}")
+    add("--peak", type=float, help="the largest value that a spike can carry (latency)")
+    add("--pool", type=int, metavar="N", help="cells for each sign of each coefficient")
+    add("--max-rate", type=rate_with_unit, metavar="RATE", help="a cell's limit, such as 200Hz")
     add("--substeps", type=int, metavar="K", help="Brian2 time steps per step")
     add("--timing", choices=("clocked", "continuous"), help="default: clocked")
     add("--wiring", choices=("dense", "synapses", "dale"), help="default: dense")

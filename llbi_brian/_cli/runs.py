@@ -1,12 +1,12 @@
 """The commands ``demo`` and ``run``."""
 
 import argparse
-from typing import TYPE_CHECKING
 
-from .._model.code import Code
 from .._model.definition import dictionary_of, model_parameters, step_of
 from .._model.models import LLBI
+from .._network_plan.probe import Probe
 from .._neurons.base import neuron_parameters
+from .._neurons.pool import Pool
 from .._neurons.types import Regular
 from .._results.metrics import Comparison, compare
 from .._results.run import Run, setup_of
@@ -17,9 +17,6 @@ from .file_options import read_inputs
 from .output import checked_folder, report, to_json, write_figure, write_text
 from .settings import NETWORK_FLAGS, given, hold_from, model_from, neuron_from
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _DEMO_GAIN = 20
 
 
@@ -29,12 +26,29 @@ def demo(args: argparse.Namespace) -> None:
         neuron = Regular(_DEMO_GAIN)
     problem = synthetic(seed=args.seed or 0)
     folder, model = checked_folder(args, ["demo.png"]), LLBI(problem.dictionary)
-    options = given(args, NETWORK_FLAGS)
-    result = simulate(model, problem.stimulus, neuron, progress=not args.quiet, **options)
+    options, progress, probe = given(args, NETWORK_FLAGS), not args.quiet, None
     reference = model.solve(problem.stimulus)
+    from . import figures  # matplotlib is slow to import, so bad input is reported first.
+
+    if isinstance(neuron, Pool):
+        probe = Probe("v", coefficients=figures.largest_coefficients(reference)[:1])
+    result = simulate(
+        model, problem.stimulus, neuron, record=probe or False, progress=progress, **options
+    )
     comparison = compare(result, reference, code=problem.code)
-    files = [write_figure(folder / "demo.png", _figure(result, reference, comparison, None))]
-    report(args, _summary(result, comparison), f"{result}\n\n{comparison}", files)
+    text = f"{result}\n\n{comparison}"
+    if probe is not None:
+        fine, backend = Regular(_DEMO_GAIN), result.backend
+        exact = simulate(
+            model, problem.stimulus, fine, record=probe, progress=progress, backend=backend
+        )
+        beside = compare(exact, reference, code=problem.code)
+        runs = {"The pool network": (result, comparison), "The exact network": (exact, beside)}
+        figure = figures.pool_beside_exact(runs, reference)
+        text += f"\n\nThe exact network, {exact.neuron}:\n{beside}"
+    else:
+        figure = figures.overview(result, reference, comparison, None)
+    report(args, _summary(result, comparison), text, [write_figure(folder / "demo.png", figure)])
 
 
 def run(args: argparse.Namespace) -> None:
@@ -50,7 +64,9 @@ def run(args: argparse.Namespace) -> None:
     reference = model.solve(inputs.stimulus, hold)
     comparison = compare(result, reference)
     summary = _summary(result, comparison)
-    figure = _figure(result, reference, comparison, inputs.frame_shape)
+    from . import figures
+
+    figure = figures.overview(result, reference, comparison, inputs.frame_shape)
     files = [
         folder / "run.npz",
         write_text(folder / "summary.json", to_json(summary) + "\n"),
@@ -78,23 +94,3 @@ def _summary(result: Run, comparison: Comparison) -> dict[str, object]:
         "neurons": setup_of(result).cells.count,
         **{name: getattr(result, name) for name in ran},
     }
-
-
-def _figure(
-    result: Run, reference: Code, comparison: Comparison, frame_shape: tuple[int, int] | None
-) -> "Figure":
-    # matplotlib is slow to import, so bad input is reported first.
-    from matplotlib.figure import Figure
-
-    from .. import plot
-
-    heights = [3, 3, 1.8, 3] if frame_shape else [3, 3, 1.8]
-    figure = Figure(figsize=(9, sum(heights) * 0.85), layout="constrained")
-    axes = figure.subplots(len(heights), height_ratios=heights)
-    plot.raster(result, axes[0]).set_title("Spikes", loc="left")
-    plot.traces(result, reference, ax=axes[1]).set_title("Largest coefficients", loc="left")
-    title = f"Distance from the reference: {100 * comparison.deviation:.2g}% overall"
-    plot.error(result, reference, axes[2]).set_title(title, loc="left")
-    if frame_shape:
-        plot.frames(result, shape=frame_shape, ax=axes[3])
-    return figure

@@ -14,13 +14,15 @@ from .._model.models import LLBI, SLCA
 from .._model.reference import Model
 from .._neurons import types
 from .._neurons.base import Neuron
+from .._neurons.latency import Latency
+from .._neurons.pool import with_parameters
 from .._paper.experiments import VIDEO_HOLD, VIDEO_MODEL
 from .._studies.calibration import calibrate
 from .._types import Array, Quantity
 from .file_options import Inputs
 from .parser import NEURONS
 
-NEURON_FLAGS = ("gain", "delta", "tau_syn", "refractory")
+NEURON_FLAGS = ("gain", "delta", "tau_syn", "refractory", "peak")
 NETWORK_FLAGS = ("substeps", "timing", "wiring", "backend", "seed")
 _MODEL_FLAGS = {"llbi": ("alpha", "tau_m", "eta", "gamma"), "slca": ("rate", "threshold")}
 # Fitting gamma takes several passes, so a long stimulus gives only its start.
@@ -39,14 +41,18 @@ def _refuse(names: Iterable[str], owner: str) -> None:
 def neuron_type(name: str) -> type[Neuron]:
     if name.lower() not in NEURONS:
         raise ValueError(f"neuron must be one of {', '.join(NEURONS)}, got {name!r}")
-    return getattr(types, NEURONS[name.lower()])
+    return Latency if name.lower() == "latency" else getattr(types, NEURONS[name.lower()])
 
 
 def neuron_from(args: argparse.Namespace) -> Neuron:
     name, parameters = args.neuron or "regular", given(args, NEURON_FLAGS)
     kind = neuron_type(name)
     _refuse(parameters.keys() - {field.name for field in fields(kind)}, f"--neuron {name}")
-    return kind(**parameters)
+    return with_parameters(kind(**parameters), **pool_from(args))
+
+
+def pool_from(args: argparse.Namespace) -> dict[str, Quantity]:
+    return given(args, ["max_rate"]) | ({} if args.pool is None else {"size": args.pool})
 
 
 def hold_from(args: argparse.Namespace, inputs: Inputs) -> int:

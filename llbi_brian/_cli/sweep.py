@@ -7,14 +7,23 @@ from .._stimuli.synthetic import synthetic
 from .._studies import sweeps
 from .file_options import read_inputs
 from .output import checked_folder, report, write_text
-from .parser import time_with_unit
-from .settings import NETWORK_FLAGS, NEURON_FLAGS, given, hold_from, model_from, neuron_type
+from .parser import rate_with_unit, time_with_unit
+from .settings import (
+    NETWORK_FLAGS,
+    NEURON_FLAGS,
+    given,
+    hold_from,
+    model_from,
+    neuron_type,
+    pool_from,
+)
 
 _SHOWN = ("deviation", "E_f", "active", "spikes_per_step")
 
 
 def sweep(args: argparse.Namespace) -> None:
     grid, fixed = _grid(args.grid), given(args, [*NEURON_FLAGS, *NETWORK_FLAGS])
+    fixed |= pool_from(args)
     if args.neuron:
         fixed["neuron"] = neuron_type(args.neuron)()
     stimulus: sweeps.Stimulus
@@ -54,14 +63,16 @@ def _grid(axes: list[str]) -> dict[str, list[object]]:
             raise ValueError(
                 f"--grid takes each NAME=A,B,... once, such as gain=10,20; got {axis!r}"
             )
-        grid[name] = [_value(name, text.strip()) for text in values.split(",")]
+        grid["size" if name == "pool" else name] = [
+            _value(name, text.strip()) for text in values.split(",")
+        ]
     return grid
 
 
 def _value(name: str, text: str) -> object:
     if name == "neuron":
         return neuron_type(text)()
-    for read in (int, float, time_with_unit):
+    for read in (int, float, time_with_unit, rate_with_unit):
         with suppress(ValueError, argparse.ArgumentTypeError):
             return read(text)
     return {"true": True, "false": False}.get(text.lower(), text)

@@ -38,7 +38,7 @@ def checked_record(record: bool | ArrayLike | Probe | None, n: int) -> Integers 
     indices = np.ravel(record)
     if indices.dtype.kind not in "iu":
         raise TypeError(
-            f"record must be True, a list of coefficient indices or a Probe, got {record!r}"
+            f"record must be True or a list of coefficient indices, or a Probe; got {record!r}"
         )
     return np.array([whole("record", index, 0, n - 1) for index in indices.tolist()])
 

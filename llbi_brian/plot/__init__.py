@@ -1,11 +1,14 @@
 """Plots. Each takes an ``ax``, makes its own figure without one, and returns the axes."""
 
+from ._cells import currents, voltages
 from ._curves import error_vs_spikes, fi_curve
 from ._images import atoms, frames
-from ._in_time import error, raster, traces, voltages
+from ._in_time import error, traces
+from ._spikes import raster
 
 __all__ = [
     "atoms",
+    "currents",
     "error",
     "error_vs_spikes",
     "fi_curve",

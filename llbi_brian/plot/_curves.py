@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from .._checks import number
 from .._model.definition import iteration_of
 from .._model.models import LLBI
-from .._neurons.base import Neuron
+from .._neurons.base import Neuron, type_name
 from .._results.metrics import compare
 from .._results.run import Run, spikes_of
 from .._simulate_and_stream.simulate import simulate
@@ -35,19 +35,20 @@ def fi_curve(neuron: Neuron | None = None, gamma: float = 1.0, ax: Axes | None =
     levels = np.linspace(-3 * gamma, 3 * gamma, _LEVELS)
     model = LLBI(_TINY * np.eye(_LEVELS), alpha=0.9, eta=0.1, gamma=gamma)
     run = simulate(model, [levels / _TINY], neuron, hold=_SETTLING + _MEASURED, seed=0)
-    measured = run.u[_SETTLING:].mean(axis=0)
+    measured, spikes = run.u[_SETTLING:].mean(axis=0), spikes_of(run)
 
     ax = axes(ax, (5, 3.5))
     ax.plot(levels, iteration_of(model).shrink(levels), color=REFERENCE, lw=1, label="shrink")
     ax.plot(levels[levels >= 0], measured[levels >= 0], "o", color=ON, ms=4, label="on")
     ax.plot(levels[levels < 0], measured[levels < 0], "s", color=OFF, ms=4, label="off")
     ax.set(xlabel="input, as steady voltage v (stimulus units)", ylabel=CODE)
-    code = spikes_of(run).code
-    if run.decoder is not None and not code.signals_changes:
-        hertz = 1 / (code.unit * code.step)
+    code = spikes.code
+    if run.decoder is not None and not (code.signals_changes or code.worth_now):
+        hertz = 1 / (code.unit * code.step * spikes.cells.size)
         both_ways = partial(np.multiply, hertz), partial(np.multiply, 1 / hertz)
         rates = ax.secondary_yaxis("right", functions=both_ways)
-        rates.set_ylabel("on rate - off rate (Hz)")
+        rates.yaxis.set_major_formatter(lambda rate, place: f"{abs(rate):,.10g}")
+        rates.set_ylabel("rate of an off cell  |  of an on cell (Hz)")
     legend_above(ax)
     return ax
 
@@ -93,7 +94,7 @@ def _points(results: "DataFrame | Iterable[Run]") -> Iterable[tuple[str, str, fl
         for run in results:
             figures = compare(run)
             about = {
-                "neuron": type(run.neuron).__name__,
+                "neuron": type_name(run.neuron),
                 "timing": run.timing,
                 "setting": run.neuron,
             }

@@ -1,9 +1,15 @@
 """Colours and axes that all plots share."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+
+from .._checks import in_seconds
+from .._model.code import Code
+from .._model.definition import step_of
+from .._types import Time
 
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.
 ORANGE, SKY, GREEN, BLUE, VERMILION, PURPLE = (
@@ -18,6 +24,25 @@ ON, OFF, REFERENCE = VERMILION, BLUE, "#000000"
 SERIES = (GREEN, ORANGE, PURPLE, SKY, BLUE, VERMILION)
 TIME = "time (ms)"
 CODE = "code u (stimulus units)"
+#: A stretch of time, such as ``(100*ms, 150*ms)``, or None for all of it.
+Window: TypeAlias = tuple[Time, Time] | None
+
+
+def span_of(code: Code) -> tuple[float, float]:
+    """When a code begins and ends, in ms."""
+    step = 1e3 * step_of(code.model)
+    return code.start * step, (code.start + len(code.u)) * step
+
+
+def zoomed(span: tuple[float, float], window: Window) -> tuple[float, float]:
+    if window is None:
+        return span
+    ends = 1e3 * in_seconds("window", window)
+    if ends.shape != (2,) or not max(ends[0], span[0]) < min(ends[1], span[1]):
+        raise ValueError(
+            f"window must be (start, end) within {span[0]:g} to {span[1]:g} ms, got {window!r}"
+        )
+    return max(float(ends[0]), span[0]), min(float(ends[1]), span[1])
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (7, 3)) -> Axes:
@@ -30,7 +55,13 @@ def axes(ax: Axes | None, size: tuple[float, float] = (7, 3)) -> Axes:
 
 
 def legend_above(ax: Axes, handles: Sequence[Artist] | None = None) -> None:
-    """A legend in one row over the axes' right end, where it hides no data."""
+    """A legend in one row over the axes' right end, where it hides no data. Titles go above it."""
+    if ax.get_legend() is None:
+        # matplotlib lifts a title over an axis's label, but not over a legend.
+        spacer = ax.secondary_xaxis("top")
+        spacer.set_ticks([])
+        spacer.spines[:].set_visible(False)
+        spacer.set_xlabel(" ", labelpad=4, fontsize="small")
     handles = handles or ax.get_legend_handles_labels()[0]
     ax.legend(
         handles=handles,

@@ -1,0 +1,216 @@
+"""What was recorded inside cells."""
+
+from dataclasses import dataclass
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._imports import brian
+from .._model.code import step_ends
+from .._network_plan.probe import BALANCE
+from .._network_plan.values import thresholds_of
+from .._neurons.pool import cell_of
+from .._neurons.types import LIF
+from .._results.run import Run, samples_of, setup_of
+from .._types import Array, Quantity
+from ._spikes import trains_of
+from ._style import (
+    GREEN,
+    OFF,
+    ON,
+    PURPLE,
+    REFERENCE,
+    SERIES,
+    TIME,
+    Window,
+    axes,
+    legend_above,
+    span_of,
+    zoomed,
+)
+
+if TYPE_CHECKING:
+    from brian2 import SpikeMonitor, StateMonitor
+
+_MOST_MARKED = 2000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Trace:
+    cell: int
+    label: str
+    colour: str
+    times: Array
+    values: Array
+    #: Where the cell fires, if that is known.
+    threshold: float | None
+
+
+def voltages(
+    run: "Run | StateMonitor",
+    coefficient: int | None = None,
+    ax: Axes | None = None,
+    *,
+    window: Window = None,
+    rest: Quantity = None,
+    threshold: Quantity = None,
+    spikes: "SpikeMonitor | None" = None,
+) -> Axes:
+    """A pair's voltages, thresholds and spikes. By default the recorded pair whose code is largest.
+
+    Parameters
+    ----------
+    run : Run or StateMonitor
+        With ``record=Probe("v", ...)`` the resets show. Of a pool, the busiest recorded cell of
+        each sign is drawn; of a monitor, all that it recorded.
+    coefficient : int
+    window : (time, time)
+        The stretch to show, such as ``(100*ms, 150*ms)``.
+    rest, threshold : Brian2 voltages
+        Show millivolts, with v = 0 at `rest` and the firing threshold at `threshold`.
+    spikes : SpikeMonitor
+        The spikes to mark on a ``StateMonitor``'s voltages.
+    """
+    source: Run | SpikeMonitor | None
+    if isinstance(run, Run):
+        traces, span, source = _pair(run, coefficient), span_of(run), run
+        in_volts = setup_of(run).design.code.voltage_unit == "volt"
+    elif hasattr(run, "record_variables"):
+        traces, source, in_volts = (
+            _monitored(run),
+            spikes,
+            not run.variables["v"].dim.is_dimensionless,
+        )
+        span = float(traces[0].times[0]), float(traces[0].times[-1])
+    else:
+        raise ValueError("run has no voltages; simulate with record=True")
+    offset, scale, label = _voltage_scale(traces[0].threshold, rest, threshold, in_volts)
+    ax, span = axes(ax), zoomed(span, window)
+    for trace in traces:
+        near = _near(trace.times, span)
+        values = offset + scale * trace.values[near]
+        ax.plot(trace.times[near], values, color=trace.colour, lw=1, label=trace.label)
+
+    known = [trace for trace in traces if trace.threshold is not None]
+    levels = {offset + scale * (trace.threshold or 0): trace.colour for trace in known}
+    for place, (level, colour) in enumerate(levels.items()):
+        name, colour = "" if place else "threshold", colour if len(levels) > 1 else REFERENCE
+        ax.axhline(level, color=colour, ls="--", lw=0.8, label=name)
+    if source is not None:
+        low, high = ax.get_ylim()
+        for trace in traces:
+            times = trains_of(source).times_of(trace.cell, span)
+            if 0 < len(times) <= _MOST_MARKED:
+                ax.vlines(times, high, high + 0.12 * (high - low), color=trace.colour, lw=1)
+    ax.set(xlim=span, xlabel=TIME, ylabel=label)
+    legend_above(ax)
+    return ax
+
+
+def _near(times: Array, span: tuple[float, float]) -> slice:
+    first, last = np.searchsorted(times, span).tolist()
+    return slice(max(first - 1, 0), last + 1)
+
+
+def _voltage_scale(
+    firing_at: float | None, rest: Quantity, threshold: Quantity, in_volts: bool
+) -> tuple[float, float, str]:
+    """What is added to v and what multiplies it, and the axis's label."""
+    if rest is None and threshold is None:
+        return (0, 1e3, "voltage (mV)") if in_volts else (0, 1, "voltage v (stimulus units)")
+    if in_volts:
+        raise ValueError("this membrane is in volts already; leave out rest and threshold")
+    millivolt = brian().mV
+    if not all(getattr(each, "dim", None) == millivolt.dim for each in (rest, threshold)):
+        raise TypeError("give both rest and threshold with units, as rest=-70*mV, threshold=-50*mV")
+    low, high = float(rest / millivolt), float(threshold / millivolt)
+    if not firing_at or high <= low:
+        raise ValueError("millivolts need a threshold above rest, and cells with a gamma above 0")
+    return low, (high - low) / firing_at, "voltage (mV)"
+
+
+def _pair(run: Run, coefficient: int | None) -> list[_Trace]:
+    setup, samples = setup_of(run), samples_of(run)
+    cells = setup.cells
+    if samples is not None and "v" in samples.values:
+        recorded, times, table = samples.cells, 1e3 * samples.seconds(), samples.values["v"]
+    elif run.recorded is not None:
+        recorded, times = cells.of(run.recorded), 1e3 * step_ends(run)
+        table = np.hstack([run.v_on, run.v_off])
+    else:
+        raise ValueError("run has no voltages; simulate with record=True")
+    owners, counts = cells.coefficient(recorded), run.spikes.count[recorded]
+    if coefficient is None:
+        coefficient = int(owners[np.abs(run.u[:, owners]).sum(axis=0).argmax()])
+    if coefficient not in owners:
+        raise ValueError(f"coefficient {coefficient} was not recorded; add it to record=[...]")
+    thresholds, cell_type = thresholds_of(setup), cell_of(run.neuron)
+    thresholds += cell_type.spike_size / 2 if isinstance(cell_type, LIF) else 0
+    traces = []
+    for is_off, (sign, colour) in enumerate((("on", ON), ("off", OFF))):
+        columns = np.flatnonzero((owners == coefficient) & (cells.is_off(recorded) == is_off))
+        if len(columns):
+            column = columns[counts[columns].argmax()]
+            cell = int(recorded[column])
+            place = f", cell {cells.place(recorded)[column]}" if cells.size > 1 else ""
+            can_fire = not (is_off and run.model.nonnegative)
+            is_known = can_fire and setup.design.code.voltage_unit == "1"
+            trace = _Trace(
+                cell=cell,
+                label=f"{sign} {coefficient}{place}",
+                colour=colour,
+                times=times,
+                values=table[:, column],
+                threshold=thresholds[cell] if is_known else None,
+            )
+            traces.append(trace)
+    return traces
+
+
+def _monitored(monitor: "StateMonitor") -> list[_Trace]:
+    if "v" not in monitor.record_variables or not len(monitor.t_[:]):
+        raise ValueError("this StateMonitor has recorded no v")
+    variables, times = monitor.source.variables, 1e3 * np.asarray(monitor.t_[:])
+    is_plain = "gamma" in variables and variables["v"].dim.is_dimensionless
+    half_spike = (
+        float(monitor.source.delta[:]) / 2 if "tau_syn" in variables and "delta" in variables else 0
+    )
+    return [
+        _Trace(
+            cell=int(cell),
+            label=f"cell {cell}",
+            colour=colour,
+            times=times,
+            values=values,
+            threshold=float(monitor.source.gamma[cell]) + half_spike if is_plain else None,
+        )
+        for cell, values, colour in zip(monitor.record, np.asarray(monitor.v_), cycle(SERIES))
+    ]
+
+
+def currents(
+    run: Run, cell: int | None = None, ax: Axes | None = None, *, window: Window = None
+) -> Axes:
+    """A cell's excitation above the axis, its inhibition below, and what is left of both.
+
+    It needs ``record=Probe(["excitation", "inhibition"], ...)``. By default the cell is the busiest
+    that was probed.
+    """
+    samples = samples_of(run) if isinstance(run, Run) else None
+    if samples is None or not set(BALANCE) <= samples.values.keys():
+        raise ValueError(f"simulate with record=Probe({list(BALANCE)}, cells=[...]) first")
+    probed = samples.cells.tolist()
+    cell = probed[run.spikes.count[probed].argmax()] if cell is None else cell
+    if cell not in probed:
+        raise ValueError(f"cell {cell} was not probed; add it to the Probe's cells")
+    ax, span, times = axes(ax), zoomed(span_of(run), window), 1e3 * samples.seconds()
+    near = _near(times, span)
+    up, down = (samples.values[name][near, probed.index(cell)] for name in BALANCE)
+    ax.plot(times[near], up, color=GREEN, lw=0.8, label="excitation")
+    ax.plot(times[near], -down, color=PURPLE, lw=0.8, label="inhibition")
+    ax.plot(times[near], up - down, color=REFERENCE, lw=0.8, label="net")
+    ax.set(xlim=span, xlabel=TIME, ylabel=f"input to cell {cell} (v per second)")
+    legend_above(ax)
+    return ax
