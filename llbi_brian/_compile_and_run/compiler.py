@@ -6,8 +6,9 @@ import shlex
 import shutil
 import signal
 import subprocess
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -66,16 +67,17 @@ def _run_together(commands: list[list[str]], folder: Path, waiting: Callable[[],
         log = stack.enter_context((folder / "log.txt").open("w+", errors="replace"))
         processes = []
         for command in commands:
-            process = subprocess.Popen(
-                command,
-                cwd=folder,
-                env=os.environ | {"TMPDIR": str(folder)},
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                start_new_session=True,
-            )
-            stack.callback(_kill_with_children, process)
+            with _ctrl_c_put_off():
+                process = subprocess.Popen(
+                    command,
+                    cwd=folder,
+                    env=os.environ | {"TMPDIR": str(folder)},
+                    stdin=subprocess.DEVNULL,
+                    stdout=log,
+                    stderr=log,
+                    start_new_session=True,
+                )
+                stack.callback(_kill_with_children, process)
             processes.append(process)
         for process in processes:
             while process.poll() is None:
@@ -88,6 +90,22 @@ def _run_together(commands: list[list[str]], folder: Path, waiting: Callable[[],
             raise CompilerError(
                 f"{commands[0][0]} failed ({errors[0] if errors else 'no message'})"
             )
+
+
+@contextmanager
+def _ctrl_c_put_off() -> Iterator[None]:
+    """An interrupt inside Popen would leave a compiler that nobody knows of."""
+    usual, came = signal.getsignal(signal.SIGINT), []
+    if threading.current_thread() is not threading.main_thread() or not callable(usual):
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *details: came.append(details))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    if came:
+        usual(*came[0])
 
 
 def _kill_with_children(process: subprocess.Popen[bytes]) -> None:
