@@ -178,6 +178,32 @@ def sizes(places: Places) -> Rows:
     yield ["refusing a run of 3 TB", *_cost(measure("refusal", work=places.clip())), ""]
 
 
+def trials(places: Places) -> Rows:
+    """200 trials of 50 steps of experiment 4.1, build cached"""
+    cached({}, 1)
+    yield ["", "loop of `simulate` (s)", "`trials` (s)", "ratio", "on one core (s)", "ratio"]
+    for label, picked in (("gain and substeps given", False), ("picked", True)):
+        loop, *ours = (
+            measure("many_trials", work={}, picked=picked, repeats=3, interval=0.5, **options)[
+                "seconds"
+            ]
+            for options in ({"how": "loop"}, {"how": "trials"}, {"how": "trials", "workers": 1})
+        )
+        yield [
+            label,
+            f"{loop:.3g}",
+            *(x for own in ours for x in (f"{own:.3g}", f"{loop / own:.1f}")),
+        ]
+
+
+def checking(places: Places) -> Rows:
+    """The check for a useless code, as a share of the time"""
+    yield ["", "`simulate`", "`solve`"]
+    for label, work in {"4.1": {}, "video": places.clip()}.items():
+        found = measure("checking", work=work, repeats=3)
+        yield [label, f"{found['simulate']:.1%}", f"{found['solve']:.1%}"]
+
+
 def pruning(places: Places) -> Rows:
     """Pruned lateral weights on Synapses: Regular, eta 0.1, 2048 neurons, 1000 steps"""
     work = {"n": 1024, "eta": 0.1}  # at the paper's eta, pruning is unstable
@@ -234,5 +260,17 @@ def scaling(places: Places) -> Rows:
 
 PARTS = {
     part.__name__: part
-    for part in (synthetic, video, pools, command, neurons, sizes, pruning, sweep, scaling)
+    for part in (
+        synthetic,
+        video,
+        pools,
+        command,
+        neurons,
+        sizes,
+        trials,
+        checking,
+        pruning,
+        sweep,
+        scaling,
+    )
 }

@@ -3,6 +3,7 @@
 import json
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
@@ -97,6 +98,37 @@ def pools(work: Workload, nengo_dt: float | None = None) -> Figures:
         "deviation": found.deviation,
         "ratio": found.E_u / found.reference_E_u,
     }
+
+
+def many_trials(work: Workload, how: str, picked: bool, workers: int | None = None) -> Figures:
+    """200 rows, each held for 50 steps from rest: by "trials", or by a "loop" of `simulate`."""
+    model, rows, run_trials = work.model, work.stimulus[::5], lb.trials
+    neuron, options = (None, {}) if picked else (lb.Regular(work.gain), {"substeps": work.substeps})
+
+    def loop() -> Any:
+        return np.stack([simulate(model, row, neuron, 50, **options).u for row in rows])
+
+    def batch() -> Any:
+        return run_trials(model, rows, neuron, 50, workers=workers, **options).u
+
+    with warnings.catch_warnings(action="ignore"):
+        return {"seconds": timed(loop if how == "loop" else batch)[0]}
+
+
+def checking(work: Workload) -> Figures:
+    """The look for a useless code, as a share of the run and of the solution that it looks at."""
+    from llbi_brian._model.vitals import vitals_of
+
+    model, neuron, shares = work.model, lb.Regular(work.gain), {}
+    for name, make in {
+        "simulate": lambda: simulate(
+            model, work.stimulus, neuron, work.hold, substeps=work.substeps
+        ),
+        "solve": lambda: model.solve(work.stimulus, work.hold),
+    }.items():
+        seconds, code = min((timed(make) for _ in range(3)), key=lambda each: each[0])
+        shares[name] = timed(lambda code=code: vitals_of([code]))[0] / seconds
+    return shares
 
 
 def stream(work: Workload) -> Figures:

@@ -10,12 +10,12 @@ import llbi_brian as lb
 TOPICS = {
     "Stimuli and dictionaries": "synthetic gaussian_dictionary dct_dictionary load_stimulus "
     "load_dictionary load_video sliding_window overlap_add",
-    "Models": "LLBI SLCA calibrate estimate_tau_m",
+    "Models": "LLBI SLCA fit calibrate estimate_tau_m",
     "Neurons": "Rate Regular Poisson LIF Delta Latency Pool Neuron Imperfections",
-    "Running": "simulate Probe Stream OnOffNetwork sweep learn_dictionary",
-    "Results": "compare load DivergenceError SaturationWarning",
+    "Running": "simulate trials SpikingCoder Probe Stream OnOffNetwork sweep learn_dictionary",
+    "Results": "compare load CodeWarning DivergenceError SaturationWarning",
 }
-RETURNED = "Run Spikes Probed Cost Comparison Solution ReferenceStream Kronecker Problem Model"
+RETURNED = "Run Trials Spikes Probed Cost Comparison Solution ReferenceStream Kronecker Problem Model"
 INTRODUCTION = """# API reference
 
 Everything public, after `import llbi_brian as lb`. Names with a leading underscore are private.

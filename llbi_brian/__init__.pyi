@@ -4,6 +4,7 @@ from ._brian_objects.onoff import OnOffNetwork as OnOffNetwork
 from ._dictionaries.built_in import dct_dictionary as dct_dictionary
 from ._dictionaries.built_in import gaussian_dictionary as gaussian_dictionary
 from ._dictionaries.kronecker import Kronecker as Kronecker
+from ._errors import CodeWarning as CodeWarning
 from ._errors import DivergenceError as DivergenceError
 from ._errors import SaturationWarning as SaturationWarning
 from ._files import load_dictionary as load_dictionary
@@ -14,6 +15,7 @@ from ._model.models import SLCA as SLCA
 from ._model.reference import Model as Model
 from ._model.reference import ReferenceStream as ReferenceStream
 from ._model.reference import Solution as Solution
+from ._model.trials import Trials as Trials
 from ._network_plan.imperfections import Imperfections as Imperfections
 from ._network_plan.probe import Probe as Probe
 from ._neurons.base import Neuron as Neuron
@@ -38,8 +40,11 @@ from ._stimuli.synthetic import synthetic as synthetic
 from ._stimuli.windows import overlap_add as overlap_add
 from ._stimuli.windows import sliding_window as sliding_window
 from ._studies.calibration import calibrate as calibrate
+from ._studies.calibration import fit as fit
+from ._studies.coder import SpikingCoder as SpikingCoder
 from ._studies.learning import learn_dictionary as learn_dictionary
 from ._studies.sweeps import sweep as sweep
 from ._studies.time_scales import estimate_tau_m as estimate_tau_m
+from ._studies.trials import trials as trials
 
 __version__: str

@@ -20,7 +20,7 @@ from ._header import Header
 from ._types import FilePath, Numbers
 
 #: The newest format. A file has the oldest one that can hold it, so that more releases open it.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _HEADER = "llbi_brian"
 
 

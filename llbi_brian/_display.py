@@ -1,7 +1,11 @@
-"""Tables for notebooks."""
+"""Tables for terminals and notebooks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from html import escape
+
+
+def text_table(title: str, rows: Mapping[str, object]) -> str:
+    return "\n".join([title, *(f"  {name:<9} {value}" for name, value in rows.items())])
 
 
 def html_table(head: Iterable[str], rows: Iterable[Iterable[object]]) -> str:

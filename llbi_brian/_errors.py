@@ -18,6 +18,17 @@ class SaturationWarning(UserWarning):
     """Neurons had more spikes to fire than time steps to fire them in."""
 
 
+class CodeWarning(UserWarning):
+    """The code is silent, oscillates, runs away, never settles or explains almost nothing.
+
+    The message names the cause and a mend.
+    """
+
+
+class SaturatedCodeWarning(CodeWarning, SaturationWarning):
+    """Saturation has made the code useless."""
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
     if (collected := _collected.get()) is not None:

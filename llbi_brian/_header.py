@@ -43,6 +43,8 @@ class NetworkRecord(TypedDict):
     seed: int
     imperfections: dict[str, Plain]
     probe: NotRequired[ProbeRecord]
+    #: The settings that were picked from the stimulus.
+    picked: NotRequired[list[str]]
 
 
 class DecoderRecord(TypedDict):
@@ -65,3 +67,6 @@ class Header(TypedDict, total=False):
     probed: dict[str, list[float]]
     interneuron_spikes: int
     synaptic_operations: int
+    repeats: int
+    #: Of each trial: its kind, and its own fields.
+    trials: list[tuple[str, "Header"]]

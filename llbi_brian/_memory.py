@@ -1,5 +1,6 @@
-"""Refusing work that cannot fit in memory, before any of it is allocated."""
+"""What the machine has to spare, and refusing work that cannot fit before any is allocated."""
 
+import os
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,6 +9,11 @@ import psutil
 
 # Below this, asking the system costs more than it could save.
 _NEGLIGIBLE = 32e6
+
+
+def usable_cores() -> int:
+    """Those that this process may run on, which in a cluster's job are not all."""
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def available() -> float:

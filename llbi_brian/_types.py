@@ -20,3 +20,5 @@ FilePath: TypeAlias = str | os.PathLike[str]
 Quantity: TypeAlias = Any
 #: A Brian2 quantity of time, such as ``2*ms``.
 Time: TypeAlias = Any
+#: A stretch of time, such as ``(100*ms, 150*ms)``, or None for all of it.
+Window: TypeAlias = tuple[Time, Time] | None

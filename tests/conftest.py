@@ -7,6 +7,8 @@ from hypothesis import settings
 import llbi_brian as lb
 
 os.environ["MPLBACKEND"] = "Agg"
+# Workers that each spin a thread for every core hold each other up. They inherit this.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")
 

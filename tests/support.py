@@ -1,9 +1,11 @@
 """What several test files share."""
 
+import ast
 import os
 import re
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 from textwrap import dedent
 
@@ -34,6 +36,25 @@ def advised(caught, name):
     """The number that the one warning caught gives for `name`, in its last clause."""
     [warning] = [each for each in caught if not issubclass(each.category, DeprecationWarning)]
     return float(re.findall(rf"\b{name}=([\d.]+(?:e[-+]?\d+)?)", str(warning.message))[-1])
+
+
+def one_warning(call, category, pattern):
+    """The result of `call`, and the message of the one warning that it gives."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = call()
+    ours = [each for each in caught if not issubclass(each.category, DeprecationWarning)]
+    assert len(ours) == 1, [str(each.message) for each in ours]
+    assert issubclass(ours[0].category, category) and re.search(pattern, str(ours[0].message)), (
+        ours[0].message
+    )
+    assert "llbi_brian/" not in ours[0].filename
+    return result, str(ours[0].message)
+
+
+def mend_in(message):
+    """The settings after a message's last "use"."""
+    pairs = re.findall(r"(\w+)=([\w.+-]*\w)", message.rpartition("use ")[2])
+    return {name: ast.literal_eval(value) for name, value in pairs}
 
 
 def start_python(code, *arguments, **options):

@@ -1,11 +1,13 @@
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import cbook
 from matplotlib.image import imread
 from scipy.io import wavfile
-from support import run_python
+from support import mend_in, run_python
 
 import llbi_brian as lb
 from llbi_brian._cli import main
@@ -73,10 +75,35 @@ def test_a_wav_comes_back_as_a_wav(command):
     times = np.arange(1000) / 8000
     sound = 9000 * np.sin(2 * np.pi * 440 * times) + 5000 * np.sin(2 * np.pi * 1300 * times)
     wavfile.write("tone.wav", 8000, sound.astype(np.int16))
-    command("run tone.wav --out o")
+    summary = command("run tone.wav --out o")
     rate, rebuilt = wavfile.read("o/reconstruction.wav")
     assert rate == 8000
     assert np.linalg.norm(rebuilt - sound) < 0.2 * np.linalg.norm(sound)
+    whole = sound.astype(np.int16).astype(float)
+    assert summary["snr"] == pytest.approx(
+        10 * np.log10(np.sum(whole**2) / np.sum((whole - rebuilt) ** 2))
+    )
+    from_library = lb.overlap_add(lb.load("o/run.npz").frame_reconstruction, length=1000)
+    np.testing.assert_allclose(2**15 * from_library, rebuilt, atol=1)
+
+
+def test_a_photograph_settles_and_is_written(command):
+    photograph = cbook.get_sample_data("grace_hopper.jpg", asfileobj=False)
+    summary = command("run --size 32 --out o", photograph)
+    small = lb.load_video(photograph).reshape(32, 32)
+    error = np.square(imread("o/reconstruction.png") - (small - small.min()) / np.ptp(small)).mean()
+    assert summary["psnr"] == pytest.approx(-10 * np.log10(error), abs=1e-3)
+    assert summary["psnr"] > 25 and summary["E_f"] < 0.1
+
+
+def test_the_command_tells_of_a_useless_code_once(capsys):
+    np.save("f.npy", np.random.default_rng(0).standard_normal((200, 8)))
+    with warnings.catch_warnings(action="always"):
+        assert main(["run", "f.npy", "--dictionary", "A.npy", "--quiet"]) == 0
+        [line] = capsys.readouterr().err.splitlines()
+        hold = mend_in(line)["hold"]
+        assert main(f"run f.npy --dictionary A.npy --quiet --overwrite --hold {hold}".split()) == 0
+    assert not capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from nbclient import NotebookClient
 from support import ROOT
 
 pytestmark = pytest.mark.example
+DATA_OF = {"v1": "olshausen_256x384.npy"}
 
 
 def every(pattern):
@@ -31,7 +32,9 @@ def test_a_script_runs_on_the_public_api(path, tmp_path, request):
     source, arguments = path.read_text(), []
     assert not re.search(r"\._[a-z]", source)
     if "sys.argv" in source:
-        arguments.append(request.getfixturevalue("data") / "foreman_cif.264")
+        arguments.append(
+            request.getfixturevalue("data") / DATA_OF.get(path.stem, "foreman_cif.264")
+        )
     command = [sys.executable, path, *arguments]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=1500)
     assert done.returncode == 0, done.stderr

@@ -9,7 +9,10 @@ from released import FIXTURES, cases, outcome, surface
 RELEASED = json.loads((FIXTURES / "surface_1bb3f0a.json").read_text())
 #: Public attributes that the released classes have gained since.
 ADDED = {
-    "Run": {"probed"},
+    "Run": {"probed", "frame_reconstruction"},
+    "Solution": {"frame_reconstruction"},
+    "LLBI": {"trials"},
+    "SLCA": {"trials"},
     "Comparison": {"busiest_rate", "interval_cv", "silent_share"},
     "Regular": {"tau_syn", "refractory"},
     "Poisson": {"tau_syn", "refractory"},

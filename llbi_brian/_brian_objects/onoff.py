@@ -7,19 +7,23 @@ from brian2.core.variables import VariableView
 from numpy.typing import ArrayLike
 
 from .._checks import number, whole
+from .._errors import CodeWarning, warn
 from .._memory import require_room
+from .._model.code import Code
 from .._model.definition import checked_stimulus
 from .._model.reference import Model
+from .._model.vitals import vitals_of
+from .._network_plan.diagnosis import network_fault
 from .._network_plan.imperfections import Imperfections
 from .._network_plan.layout import layout_of
-from .._network_plan.resolution import is_open, resolved
+from .._network_plan.resolution import open_settings, resolved
 from .._network_plan.scale import measure
 from .._network_plan.setup import checked_setup
 from .._network_plan.values import values_of, weight_needs
 from .._network_plan.weights import connections_of
 from .._neurons.base import Neuron
 from .._spikes.cells import Cells
-from .._spikes.decoders import Decoder, decode, own_decoder
+from .._spikes.decoders import Decoder, active_above, decode, own_decoder
 from .._spikes.table import SpikeTable
 from .._types import Array, Time
 from .assembly import assemble
@@ -104,8 +108,8 @@ class OnOffNetwork(BrianObject):
         _check_source(source, model.dictionary.shape[0], input_gain)
         require_room(weight_needs(setup))
         scale = None
-        if rows is not None and is_open(setup):
-            scale = measure(setup, rows, hold)
+        if rows is not None and open_settings(setup):
+            scale = measure(setup, [rows], hold)
         setup = resolved(setup, scale)
 
         layout, length, name = layout_of(setup), 0 if rows is None else len(rows), find_name(name)
@@ -131,7 +135,7 @@ class OnOffNetwork(BrianObject):
         self.on, self.off = self.neurons[setup.cells.on], self.neurons[setup.cells.off]
         self.feedforward, self.lateral = parts.get("feedforward"), parts.get("lateral")
         self.contained_objects.extend([*parts.values(), self.on, self.off])
-        self._setup = setup
+        self._setup, self._rows, self._hold = setup, rows, hold
         self.model, self.neuron, self.substeps = model, setup.neuron, setup.substeps
         self.timing, self.wiring, self.seed = setup.timing, setup.wiring, setup.seed
         self.duration: Time = None if rows is None else length * hold * model.step
@@ -155,7 +159,18 @@ class OnOffNetwork(BrianObject):
             steps=steps,
             code=code,
         )
-        return decode(spikes, own_decoder(code) if decoder is None else decoder)
+        u = decode(spikes, own_decoder(code) if decoder is None else decoder)
+        if self._rows is not None and decoder is None and steps >= len(self._rows) * self._hold:
+            self._inspect(self._rows, u)
+        return u
+
+    def _inspect(self, rows: Array, u: Array) -> None:
+        hold, code = self._hold, self._setup.spike_code
+        shown = Code(model=self.model, stimulus=rows, hold=hold, start=0, u=u[: len(rows) * hold])
+        vitals = vitals_of([shown], 2 * active_above(own_decoder(code), code))
+        # Where nothing of ours is to blame, the script's own inputs or weights may be.
+        if (fault := network_fault(self._setup, hold, vitals, None)) and fault.is_certain:
+            warn(str(fault), CodeWarning)
 
 
 def _check_source(

@@ -10,24 +10,62 @@ from .._imports import brian
 from .._model.code import Code
 from .._results.metrics import Comparison
 from .._results.run import Run
+from ..plot._style import GREEN, ORANGE, REFERENCE, axes, legend_above
+from .inputs import Inputs
+from .media import Windowed, Written
 
 # The stretch of the demo in which single spikes show, in seconds.
 _CLOSE_UP = 0.4, 0.7
 
 
 def overview(
-    result: Run, reference: Code, comparison: Comparison, frame_shape: tuple[int, int] | None
+    result: Run,
+    reference: Code,
+    comparison: Comparison,
+    inputs: Inputs | None = None,
+    written: Written | None = None,
 ) -> Figure:
-    heights = [3, 3, 1.8, 3] if frame_shape else [3, 3, 1.8]
+    shows_stimulus = inputs is not None and bool(inputs.frame_shape or written)
+    heights = [3] * shows_stimulus + [3, 3, 2]
     figure = Figure(figsize=(9, sum(heights) * 0.85), layout="constrained")
-    axes = figure.subplots(len(heights), height_ratios=heights)
-    plot.raster(result, axes[0]).set_title("Spikes", loc="left")
-    plot.traces(result, reference, ax=axes[1]).set_title("Largest coefficients", loc="left")
+    *top, spikes, code, distance = figure.subplots(len(heights), height_ratios=heights)
+    if inputs is not None and shows_stimulus:
+        _original_and_rebuilt(top[0], result, inputs, written)
+    plot.raster(result, spikes).set_title("Spikes", loc="left")
+    plot.traces(result, reference, ax=code).set_title("Largest coefficients", loc="left")
     title = f"Distance from the reference: {100 * comparison.deviation:.2g}% overall"
-    plot.error(result, reference, axes[2]).set_title(title, loc="left")
-    if frame_shape:
-        plot.frames(result, shape=frame_shape, ax=axes[3])
+    if comparison.reference_E_f is not None:
+        title += f". The reference itself misses {comparison.reference_E_f:.0%} of the stimulus"
+    plot.error(result, reference, distance).set_title(title, loc="left")
     return figure
+
+
+def _original_and_rebuilt(ax: Axes, result: Run, inputs: Inputs, written: Written | None) -> None:
+    if written is None:
+        plot.frames(result, shape=inputs.frame_shape, ax=ax)
+        return
+    if isinstance(inputs.medium, Windowed):
+        _waveforms(axes(ax), written, inputs.medium.stored.rate)
+    else:
+        gap = np.ones_like(written.original[:, : 1 + written.original.shape[1] // 32])
+        ax.imshow(np.hstack([written.original, gap, written.rebuilt]), cmap="gray", vmin=0, vmax=1)
+        ax.set_axis_off()
+    quality = f"{written.measure} {written.decibels:.1f} dB"
+    ax.set_title(f"Original and reconstruction: {quality}", loc="left")
+
+
+def _waveforms(ax: Axes, written: Written, rate: float) -> None:
+    """The loudest channel, in the recording's own time."""
+    channel = np.square(written.original).sum(axis=0).argmax()
+    original, rebuilt = written.original[:, channel], written.rebuilt[:, channel]
+    times = np.arange(len(original)) / (rate or 1)
+    ax.plot(times, original, color=REFERENCE, lw=1.2, label="original")
+    ax.plot(times, rebuilt, color=GREEN, lw=0.6, label="reconstruction")
+    ax.plot(times, original - rebuilt, color=ORANGE, lw=0.6, label="difference")
+    ax.margins(x=0)
+    ax.set_xlabel(f"time in the recording ({'s' if rate else 'samples'})")
+    ax.set_ylabel("signal" if written.original.shape[1] == 1 else f"channel {channel}")
+    legend_above(ax)
 
 
 def largest_coefficients(reference: Code) -> list[int]:
@@ -46,11 +84,11 @@ def pool_beside_exact(runs: dict[str, tuple[Run, Comparison]], reference: Code) 
     return figure
 
 
-def _column(axes: list[Axes], run: Run, reference: Code, figures: Comparison) -> None:
+def _column(panels: list[Axes], run: Run, reference: Code, figures: Comparison) -> None:
     chosen, millivolt = largest_coefficients(reference), brian().mV
     window = as_time(_CLOSE_UP[0]), as_time(_CLOSE_UP[1])
-    plot.raster(run, axes[0], window=window, coefficients=chosen).set_title("Spikes", loc="left")
-    plot.voltages(run, ax=axes[1], window=window, rest=-65 * millivolt, threshold=-50 * millivolt)
-    axes[1].set_title("Voltage", loc="left")
-    plot.traces(run, reference, chosen, axes[2], window=window)
-    axes[2].set_title(f"Decoded code: {figures.deviation:.0%} from the reference", loc="left")
+    plot.raster(run, panels[0], window=window, coefficients=chosen).set_title("Spikes", loc="left")
+    plot.voltages(run, ax=panels[1], window=window, rest=-65 * millivolt, threshold=-50 * millivolt)
+    panels[1].set_title("Voltage", loc="left")
+    plot.traces(run, reference, chosen, panels[2], window=window)
+    panels[2].set_title(f"Decoded code: {figures.deviation:.0%} from the reference", loc="left")

@@ -96,9 +96,7 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def _add_model_options(parser: argparse.ArgumentParser) -> None:
-    about = (
-        "Video with dct gets the paper's settings. Other data gets a safe eta and a fitted gamma."
-    )
+    about = "Video with dct gets the paper's settings. Other data gets those of lb.fit."
     group = parser.add_argument_group("the model", about)
     add, leak = group.add_argument, group.add_mutually_exclusive_group().add_argument
     add("--model", choices=("llbi", "slca"), default="llbi")
@@ -116,7 +114,7 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
         "--hold",
         type=int,
         metavar="N",
-        help="steps per row (default: 33 for frames and windows, or 1)",
+        help="steps per row (default: 33 for frames and windows, 1000 for one picture, or 1)",
     )
 
 

@@ -2,8 +2,10 @@
 
 import argparse
 
-from .._model.definition import dictionary_of, model_parameters, step_of
+from .._model.definition import model_parameters, step_of
 from .._model.models import LLBI
+from .._model.reference import solved
+from .._model.vitals import vitals_of
 from .._network_plan.probe import Probe
 from .._neurons.base import neuron_parameters
 from .._neurons.pool import Pool
@@ -12,8 +14,9 @@ from .._results.metrics import Comparison, compare
 from .._results.run import Run, setup_of
 from .._simulate_and_stream.simulate import simulate
 from .._stimuli.synthetic import synthetic
+from .._studies.calibration import warn_of_offset
 from .._studies.grid import cell
-from .file_options import read_inputs
+from .inputs import read_inputs
 from .output import checked_folder, report, to_json, write_figure, write_text
 from .settings import NETWORK_FLAGS, given, hold_from, model_from, neuron_from
 
@@ -27,7 +30,7 @@ def demo(args: argparse.Namespace) -> None:
     problem = synthetic(seed=args.seed or 0)
     folder, model = checked_folder(args, ["demo.png"]), LLBI(problem.dictionary)
     options, progress, probe = given(args, NETWORK_FLAGS), not args.quiet, None
-    reference = model.solve(problem.stimulus)
+    [reference] = solved(model, [problem.stimulus], 1)
     from . import figures  # matplotlib is slow to import, so bad input is reported first.
 
     if isinstance(neuron, Pool):
@@ -47,13 +50,18 @@ def demo(args: argparse.Namespace) -> None:
         figure = figures.pool_beside_exact(runs, reference)
         text += f"\n\nThe exact network, {exact.neuron}:\n{beside}"
     else:
-        figure = figures.overview(result, reference, comparison, None)
+        figure = figures.overview(result, reference, comparison)
     report(args, _summary(result, comparison), text, [write_figure(folder / "demo.png", figure)])
 
 
 def run(args: argparse.Namespace) -> None:
     neuron, inputs = neuron_from(args), read_inputs(args)
-    names = ["run.npz", "summary.json", "figure.png", inputs.reconstruction_name]
+    names = [
+        "run.npz",
+        "summary.json",
+        "figure.png",
+        inputs.medium.file_name if inputs.medium else None,
+    ]
     folder, hold = checked_folder(args, names), hold_from(args, inputs)
     model = model_from(args, inputs.dictionary, inputs.stimulus, hold, inputs.kind)
     options = given(args, NETWORK_FLAGS)
@@ -61,23 +69,25 @@ def run(args: argparse.Namespace) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     result.save(folder / "run.npz")
 
-    reference = model.solve(inputs.stimulus, hold)
+    [reference] = solved(model, [result.stimulus], hold)
     comparison = compare(result, reference)
-    summary = _summary(result, comparison)
+    if vitals_of([result]).symptom is None:
+        warn_of_offset(result)
+    summary, text = _summary(result, comparison), f"{result}\n\n{comparison}"
+    written = inputs.medium.write(result.frame_reconstruction, folder) if inputs.medium else None
+    if written is not None:
+        summary[written.measure.lower()] = written.decibels
+        text += f"\n\n{written.measure} of {written.path.name}: {written.decibels:.1f} dB"
+        text += " (E_f also counts the steps in which the code settles)"
     from . import figures
 
-    figure = figures.overview(result, reference, comparison, inputs.frame_shape)
+    figure = figures.overview(result, reference, comparison, inputs, written)
     files = [
         folder / "run.npz",
         write_text(folder / "summary.json", to_json(summary) + "\n"),
         write_figure(folder / "figure.png", figure),
     ]
-    if inputs.reconstruction_name:
-        # The code spends the first part of each window's steps catching up with it.
-        settled = result.u.reshape(len(inputs.stimulus), hold, -1)[:, 2 * hold // 3 :].mean(axis=1)
-        inputs.write_reconstruction(dictionary_of(model).synthesise(settled), folder)
-        files.append(folder / inputs.reconstruction_name)
-    report(args, summary, f"{result}\n\n{comparison}", files)
+    report(args, summary, text, files + ([written.path] if written else []))
 
 
 def _summary(result: Run, comparison: Comparison) -> dict[str, object]:

@@ -6,27 +6,29 @@ from dataclasses import fields
 
 from numpy.typing import ArrayLike
 
+from .._checks import number, whole
 from .._dictionaries.kinds import checked_dictionary
 from .._errors import warn
 from .._model.definition import iteration_of
 from .._model.iteration import rounded_down
 from .._model.models import LLBI, SLCA
 from .._model.reference import Model
+from .._model.thresholds import Search, usual_active
 from .._neurons import types
 from .._neurons.base import Neuron
 from .._neurons.latency import Latency
 from .._neurons.pool import with_parameters
 from .._paper.experiments import VIDEO_HOLD, VIDEO_MODEL
-from .._studies.calibration import calibrate
+from .._studies.calibration import ACCEPTED_MISS, fitting_sample, out_of_reach
 from .._types import Array, Quantity
-from .file_options import Inputs
+from .inputs import Inputs
 from .parser import NEURONS
 
 NEURON_FLAGS = ("gain", "delta", "tau_syn", "refractory", "peak")
 NETWORK_FLAGS = ("substeps", "timing", "wiring", "backend", "seed")
 _MODEL_FLAGS = {"llbi": ("alpha", "tau_m", "eta", "gamma"), "slca": ("rate", "threshold")}
-# Fitting gamma takes several passes, so a long stimulus gives only its start.
-_MOST_FITTED_STEPS = 5000
+# Steps in which the code of one picture settles.
+_STILL_HOLD = 1000
 
 
 def given(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Quantity]:
@@ -57,8 +59,11 @@ def pool_from(args: argparse.Namespace) -> dict[str, Quantity]:
 
 def hold_from(args: argparse.Namespace, inputs: Inputs) -> int:
     """Frames and windows change too much from row to row to be followed in one step."""
-    jumps = inputs.kind == "video" or inputs.reconstruction_name is not None
-    return (VIDEO_HOLD if jumps else 1) if args.hold is None else int(args.hold)
+    if args.hold is not None:
+        return int(args.hold)
+    if inputs.kind == "picture":
+        return _STILL_HOLD
+    return VIDEO_HOLD if inputs.kind == "video" or inputs.medium is not None else 1
 
 
 def model_from(
@@ -82,14 +87,19 @@ def model_from(
             model = model.replace(eta=iteration_of(model).safe_eta())
     if args.active is None and (from_paper or own.keys() & {"gamma", "threshold"}):
         return model
-    sample = stimulus[: -(-_MOST_FITTED_STEPS // max(hold, 1))]
-    if args.active is not None:
-        return calibrate(model, sample, args.active, hold=hold)
-    m, n = model.dictionary.shape
-    try:
-        # As in the paper: 10 active of 64 channels step by step, and 510 of 1024 for held frames.
-        return calibrate(model, sample, min(m / (6 if hold == 1 else 2), n / 4), hold=hold)
-    except ValueError:
-        name = "gamma" if args.model == "llbi" else "threshold"
-        warn(f"{name} could not be fitted to so little data; set it with --{name}")
-        return model.replace(**{name: 0.1 * abs(stimulus).max()})
+    sample, hold = fitting_sample(stimulus, whole("hold", hold)), int(hold)
+    active = usual_active(model, hold) if args.active is None else args.active
+    search = Search(
+        sample, hold, number("active", active, 0, model.dictionary.shape[1], above=True)
+    )
+    if from_paper or args.model == "slca" or own.keys() & {"alpha", "tau_m"}:
+        found = search.threshold(model)
+    else:
+        found = search.leak(model, keep_eta="eta" in own)
+    if found.miss <= (0.25 if args.active is None else ACCEPTED_MISS):
+        return found.model
+    if found.divergence or args.active is not None:
+        raise found.divergence or ValueError(out_of_reach(found, active))
+    name = iteration_of(model).gamma_name
+    warn(f"{name} could not be fitted to so little data; set it with --{name}")
+    return model.replace(**{name: 0.1 * abs(stimulus).max()})

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from .._stimuli.synthetic import synthetic
 from .._studies import sweeps
-from .file_options import read_inputs
+from .inputs import read_inputs
 from .output import checked_folder, report, write_text
 from .parser import rate_with_unit, time_with_unit
 from .settings import (

@@ -67,7 +67,7 @@ def _run_together(commands: list[list[str]], folder: Path, waiting: Callable[[],
         log = stack.enter_context((folder / "log.txt").open("w+", errors="replace"))
         processes = []
         for command in commands:
-            with _ctrl_c_put_off():
+            with ctrl_c_put_off():
                 process = subprocess.Popen(
                     command,
                     cwd=folder,
@@ -93,8 +93,8 @@ def _run_together(commands: list[list[str]], folder: Path, waiting: Callable[[],
 
 
 @contextmanager
-def _ctrl_c_put_off() -> Iterator[None]:
-    """An interrupt inside Popen would leave a compiler that nobody knows of."""
+def ctrl_c_put_off() -> Iterator[None]:
+    """An interrupt inside Popen would leave a process that nobody knows of."""
     usual, came = signal.getsignal(signal.SIGINT), []
     if threading.current_thread() is not threading.main_thread() or not callable(usual):
         yield

@@ -1,6 +1,6 @@
 """Loading a network into a back end, feeding it the stimulus and collecting what it did."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,10 +55,17 @@ def _start_engine(layout: Layout, dt: float, backend: str | None, progress: bool
 class Driver:
     """A running network. After any error it must be closed, as its state is then unknown."""
 
-    def __init__(self, setup: Setup, backend: str | None, progress: bool | None) -> None:
-        self._setup, self._layout, self._progress = setup, layout_of(setup), progress
+    def __init__(
+        self, setup: Setup, backend: str | None, progress: bool | None, *, bars: bool = True
+    ) -> None:
+        """Without `bars`, only compiling shows its progress."""
+        self._setup, self._layout, self._progress = setup, layout_of(setup), bars and progress
         self._engine = engine = _start_engine(self._layout, setup.dt, backend, progress)
         self.backend = engine.name
+        self._is_interrupted = False
+        self._rest: dict[str, Numbers] = {}
+        #: Is shown the spikes so far when cells on Synapses saturate, as a runaway is slow there.
+        self.on_saturation: Callable[[SpikeTable], None] | None = None
         size = self._layout.cells.count
         self._fan_out = {"lateral": np.full(size, self._layout.cells.pools.count)}
         try:
@@ -81,6 +88,10 @@ class Driver:
     def close(self) -> None:
         self._engine.close()
 
+    def interrupt(self) -> None:
+        """From another thread: make the run that is going on fail at its next piece."""
+        self._is_interrupted = True
+
     def state(self) -> dict[str, Numbers]:
         return {name: self._engine.get(name) for name in self._engine.state_names}
 
@@ -94,6 +105,11 @@ class Driver:
         # An input that equals no stimulus makes the next step apply the new weights.
         stale = {"inputs.previous": np.full(self._layout.channels, np.nan)}
         self.set(values_of(setup, self._layout) | stale)
+
+    def restart(self, seed: int) -> None:
+        """Go back to rest, for a trial of its own seed. The first call must come before any run."""
+        self._rest = self._rest or self.state()
+        self.set({**self._rest, "neurons.seed": seed})
 
     def advance(
         self,
@@ -140,6 +156,8 @@ class Driver:
                     ticks.append(
                         (np.rint(times / self._setup.dt) - start * substeps).astype(tick_type)
                     )
+                    if self._is_watched() and engine.get("neurons.saturated").any():
+                        self._report(indices, ticks, start, done + len(rows))
                 done += len(rows)
                 if next_check <= done:
                     next_check, so_far = 2 * done, sum(map(len, indices))
@@ -150,14 +168,7 @@ class Driver:
         if not np.isfinite(engine.get("neurons.v")).all():
             raise self._divergence(f"by step {start + steps - 1}")
         saturated, *relayed = (engine.get(counter) for counter in counters)
-        spikes = SpikeTable(
-            fired=np.concatenate(indices),
-            ticks=np.concatenate(ticks),
-            cells=layout.cells,
-            start=start,
-            steps=steps,
-            code=self._setup.spike_code,
-        )
+        spikes = self._table(indices, ticks, start, steps)
         if output is None:
             sent = spikes.counts()
         else:
@@ -174,6 +185,26 @@ class Driver:
             interneuron_spikes=int(np.sum(relayed)),
             synaptic_operations=int(operations),
         )
+
+    def _table(
+        self, fired: list[Numbers], ticks: list[Numbers], start: int, steps: int
+    ) -> SpikeTable:
+        return SpikeTable(
+            fired=np.concatenate(fired),
+            ticks=np.concatenate(ticks),
+            cells=self._layout.cells,
+            start=start,
+            steps=steps,
+            code=self._setup.spike_code,
+        )
+
+    def _is_watched(self) -> bool:
+        return self.on_saturation is not None and not self._layout.dense
+
+    def _report(self, fired: list[Numbers], ticks: list[Numbers], start: int, steps: int) -> None:
+        # Looks come at doubling intervals, as each joins all the spikes so far.
+        if self.on_saturation is not None and (len(fired) - 1).bit_count() == 1:
+            self.on_saturation(self._table(fired, ticks, start, steps))
 
     def _samples(self, pieces: list[list[Numbers]], start: int) -> Samples:
         cells = self._setup.probed
@@ -192,9 +223,13 @@ class Driver:
 
     def _piece_length(self) -> int:
         work = self._setup.substeps * (self._layout.cells.count + _TIME_STEP_OVERHEAD)
+        if self._is_watched():
+            work += self._setup.substeps * int(self._fan_out["lateral"].sum())
         return max(1, min(chunk_steps(self._layout), int(_UPDATES_PER_LOOK[self.backend] // work)))
 
     def _run(self, rows: Array, first_step: int) -> None:
+        if self._is_interrupted:
+            raise InterruptedError
         tapes = ["stimulus", "recorded_v", *(["recorded_u"] if self._layout.neuron.graded else [])]
         values: dict[str, ArrayLike] = {
             "stimulus.values": rows,

@@ -4,7 +4,7 @@ import hashlib
 import struct
 import subprocess
 import weakref
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
 from io import BufferedReader, BufferedWriter
@@ -20,7 +20,7 @@ from .._network_plan.weights import Connections
 from .._progress import progress_bar
 from .._types import Numbers
 from .cache import Manifest, cached_build
-from .compiler import compile_program, find_compiler, identity
+from .compiler import compile_program, ctrl_c_put_off, find_compiler, identity
 
 _SET, _GET, _PREPARE, _RUN = range(4)
 _SHAPING_FILES = (
@@ -49,6 +49,24 @@ class StandaloneEngine:
     name = "standalone"
 
     def __init__(self, layout: Layout, dt: float, progress: bool | None) -> None:
+        self._end: Callable[[], object] = lambda: None
+        try:
+            self._open(layout, dt, progress)
+        except BaseException:
+            self.close()
+            raise
+
+    def _start(self, program: Path) -> None:
+        with ctrl_c_put_off():
+            # Its own session keeps the terminal's Ctrl-C from it; Python ends it instead.
+            self._process = subprocess.Popen(
+                [program], stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
+            )
+            self._requests = cast(BufferedWriter, self._process.stdin)
+            self._replies = cast(BufferedReader, self._process.stdout)
+            self._end = weakref.finalize(self, _end, self._process, self._requests, self._replies)
+
+    def _open(self, layout: Layout, dt: float, progress: bool | None) -> None:
         compiler = find_compiler()
         depends_on = (layout, identity(compiler), library_versions()["brian2"], _source_digest())
         key = hashlib.sha256(repr(depends_on).encode()).hexdigest()[:32]
@@ -68,15 +86,7 @@ class StandaloneEngine:
                 return manifest
 
             with cached_build(key, build, waiting) as (program, manifest):
-                # Its own session keeps the terminal's Ctrl-C from it; Python ends it instead.
-                self._process = subprocess.Popen(
-                    [program], stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
-                )
-                self._requests = cast(BufferedWriter, self._process.stdin)
-                self._replies = cast(BufferedReader, self._process.stdout)
-                self._end = weakref.finalize(
-                    self, _end, self._process, self._requests, self._replies
-                )
+                self._start(program)
         self._slots = {
             name: (slot, np.dtype(dtype))
             for slot, (name, dtype) in enumerate(manifest["arrays"].items())

@@ -69,6 +69,11 @@ class Dictionary(ABC):
     def squared_norm(self) -> float:
         """The largest eigenvalue of A^T A."""
 
+    @property
+    def entries(self) -> int:
+        """How many entries of A can be other than zero."""
+        return self.shape[0] * self.shape[1]
+
     @abstractmethod
     def matrix(self) -> Array:
         """A itself."""
@@ -147,7 +152,9 @@ class ImplicitMatrix(NDArrayOperatorsMixin):
 
 
 def behind(value: object) -> Dictionary | None:
-    """The dictionary that `value` is the face of, if it is one."""
+    """The dictionary that `value` is, or is the face of, if any."""
+    if isinstance(value, Dictionary):
+        return value
     if isinstance(value, ImplicitMatrix) and not value._transposed:
         return value._dictionary
     return None

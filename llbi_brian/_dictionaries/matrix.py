@@ -16,6 +16,7 @@ class Matrix(Dictionary):
     def __init__(self, matrix: Array) -> None:
         self._matrix = matrix
         self._gram: Array | None = None
+        self._squared_norm: float | None = None
         self.shape = matrix.shape[0], matrix.shape[1]
 
     @property
@@ -35,8 +36,10 @@ class Matrix(Dictionary):
         return code[active] @ self._gram[active]
 
     def squared_norm(self) -> float:
-        wide = self._matrix if self.shape[0] <= self.shape[1] else self._matrix.T
-        return float(np.linalg.eigvalsh(wide @ wide.T)[-1])
+        if self._squared_norm is None:
+            wide = self._matrix if self.shape[0] <= self.shape[1] else self._matrix.T
+            self._squared_norm = float(np.linalg.eigvalsh(wide @ wide.T)[-1])
+        return self._squared_norm
 
     def matrix(self) -> Array:
         return self._matrix

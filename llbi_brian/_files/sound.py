@@ -4,6 +4,8 @@ import io
 import re
 from pathlib import Path
 
+import numpy as np
+
 from .._atomic import replacing
 from .._imports import require
 from .._memory import require_room
@@ -26,11 +28,16 @@ def read_sound(request: Request) -> Stored:
     return stored
 
 
-def write_wav(path: Path, samples: Array, original: Stored) -> None:
-    """Write at the original's rate and depth, or 16 bits if that is more. Integers clip at 1."""
+def write_wav(path: Path, samples: Array, original: Stored) -> Array:
+    """Write at the original's rate and depth, or 16 bits if that is more. Integers clip at 1.
+
+    Returns the samples as the file holds them.
+    """
     encoding = original.encoding if original.encoding in _KEPT_ENCODINGS else "PCM_16"
     # libsndfile hides the errors of a Python file, such as a full disk, so it writes to memory.
     content = io.BytesIO()
     require("soundfile", "files").write(content, samples, original.rate, encoding, format="WAV")
     with replacing(path) as file:
         file.write(content.getbuffer())
+    content.seek(0)
+    return np.asarray(require("soundfile", "files").read(content)[0])

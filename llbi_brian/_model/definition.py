@@ -58,7 +58,7 @@ class Definition(ABC):
     def replace(self, **changes: object) -> Self:
         """A copy with some of the constructor's arguments changed."""
         arguments: dict[str, object] = {
-            "dictionary": self.dictionary,
+            "dictionary": self._kind,
             "nonnegative": self.nonnegative,
             "step": None if self._step == _DEFAULT_STEP else self.step,
             **model_parameters(self),

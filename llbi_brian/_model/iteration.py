@@ -1,7 +1,7 @@
 """The one iteration behind LLBI and SLCA, in NumPy."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from .._types import Array, PerAtom
 RUNAWAY = 1e3
 # Advice stays this far inside the stability bound, where the code no longer rings.
 _MARGIN = 0.75
+_AT_ONCE = 1 << 14
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,10 +30,19 @@ class Iteration:
     kappa: float = 0.0
     nonnegative: bool
 
+    @property
+    def eta_name(self) -> str:
+        return "rate" if self.name == "SLCA" else "eta"
+
+    @property
+    def gamma_name(self) -> str:
+        return "threshold" if self.name == "SLCA" else "gamma"
+
     def safe_eta(self) -> float:
         """An eta, or SLCA's rate, that is stable however many atoms are active."""
-        bound = 2 if self.name == "SLCA" else 1 + np.min(self.alpha)
-        return rounded_down(_MARGIN * bound / self.dictionary.squared_norm())
+        is_slca = self.name == "SLCA"
+        safe = _MARGIN * (2 if is_slca else 1 + np.min(self.alpha)) / self.dictionary.squared_norm()
+        return rounded_down(min(safe, 1) if is_slca else safe)
 
     def advice(self) -> str:
         """Words the setting that would have been stable."""
@@ -68,12 +78,15 @@ class State:
 def advance(
     iteration: Iteration, state: State, stimulus: Array, hold: int, *, voltages: bool = False
 ) -> tuple[Array, State]:
-    """Run over `stimulus`. Returns u (or v) at every step, and the state at the end."""
+    """Run over `stimulus`. Returns u (or v) at every step, and the state at the end.
+
+    With v of (N, n) and a stimulus of (T, N, m), it runs N trials at once.
+    """
     synthesise, analyse = iteration.dictionary.synthesise, iteration.dictionary.analyse
     v, largest = state.v.copy(), state.largest_input
     u = iteration.shrink(v)
     reconstruction = synthesise(u)
-    rows = np.empty((len(stimulus) * hold, len(v)))
+    rows = np.empty((len(stimulus) * hold, *v.shape))
     with np.errstate(over="ignore", invalid="ignore"):
         for step, row in enumerate(rows):
             if step % hold == 0:
@@ -98,6 +111,23 @@ def pieces(stimulus: Array, hold: int, length: int) -> Iterator[Array]:
     steps = len(stimulus) * hold
     for start in range(0, steps, length):
         yield stimulus[np.arange(start, min(start + length, steps)) // hold]
+
+
+def from_rest(iteration: Iteration, stimuli: Sequence[Array], hold: int) -> list[Array]:
+    """The u of each stimulus. Those of one length are solved together."""
+    n, found = iteration.dictionary.shape[1], dict[int, Array]()
+    if len(stimuli) == 1:
+        return [advance(iteration, State(np.zeros(n)), stimuli[0], hold)[0]]
+    for length in {len(rows) for rows in stimuli}:
+        alike, most = (
+            [k for k, rows in enumerate(stimuli) if len(rows) == length],
+            _AT_ONCE // n + 1,
+        )
+        for group in (alike[first : first + most] for first in range(0, len(alike), most)):
+            stacked = np.stack([stimuli[k] for k in group], axis=1)
+            u = advance(iteration, State(np.zeros((len(group), n))), stacked, hold)[0]
+            found |= dict(zip(group, np.ascontiguousarray(u.swapaxes(0, 1)), strict=True))
+    return [found[k] for k in range(len(stimuli))]
 
 
 def rounded_down(value: float) -> float:

@@ -1,5 +1,6 @@
 """Solving a model: the discrete reference, whole or chunk by chunk."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,11 +9,15 @@ from numpy.typing import ArrayLike
 
 from .._archive import Archive
 from .._checks import whole
+from .._errors import CodeWarning, warn
 from .._memory import require_room
 from .._types import Array, FilePath
 from .code import Code
 from .definition import Definition, checked_stimulus, iteration_of, write_model
-from .iteration import State, advance
+from .diagnosis import diagnosis, warn_if_useless
+from .iteration import State, advance, from_rest
+from .trials import Trials, checked_stimuli
+from .watch import Watch
 
 
 class Model(Definition):
@@ -36,8 +41,22 @@ class Model(Definition):
         ------
         DivergenceError
             If the code runs away. The message names the step and a safe setting.
+
+        Warns
+        -----
+        CodeWarning
+            If the code is of no use. The message names the cause and a mend.
         """
-        return self.stream().push(checked_stimulus(self, stimulus), hold)
+        [code] = solved(self, [checked_stimulus(self, stimulus)], whole("hold", hold))
+        warn_if_useless([code])
+        return code
+
+    def trials(self, stimuli: ArrayLike, hold: int = 1, *, repeats: int = 1) -> "Trials[Solution]":
+        """The reference for each of many stimuli, from rest, as `llbi_brian.trials` gives runs."""
+        codes = solved(self, checked_stimuli(self, stimuli), whole("hold", hold))
+        warn_if_useless(codes)
+        repeats = whole("repeats", repeats)
+        return Trials([code for code in codes for _ in range(repeats)], repeats)
 
     def stream(self) -> "ReferenceStream":
         """The reference, online: ``push`` it chunks, and get what one `solve` would give."""
@@ -75,12 +94,26 @@ def solution(model: Model, stimulus: Array, hold: int, u: Array, before: State) 
     )
 
 
+def solved(model: Model, stimuli: Sequence[Array], hold: int) -> list[Solution]:
+    """The reference of each stimulus, from rest, with no word on its quality."""
+    rest = State(np.zeros(model.dictionary.shape[1]))
+    _require_room_for(model, sum(map(len, stimuli)) * hold)
+    codes = from_rest(iteration_of(model), stimuli, hold)
+    return [solution(model, rows, hold, u, rest) for rows, u in zip(stimuli, codes, strict=True)]
+
+
+def _require_room_for(model: Model, steps: int) -> None:
+    way_out = "push shorter chunks through model.stream(), and keep only what you need"
+    require_room({"u": (8.0 * steps * model.dictionary.shape[1], way_out)})
+
+
 class ReferenceStream:
     """The reference solver, online. `LLBI.stream` and `SLCA.stream` make one."""
 
     def __init__(self, model: Model, state: State | None = None) -> None:
         self.model = model
         self._state = state or State(np.zeros(model.dictionary.shape[1]))
+        self._watch = Watch()
 
     @property
     def steps(self) -> int:
@@ -91,10 +124,15 @@ class ReferenceStream:
         """Continue over the rows of `chunk`, (T, m) or (m,). A failed push changes nothing."""
         rows, before = checked_stimulus(self.model, chunk, "chunk"), self._state
         hold = whole("hold", hold)
-        way_out = "push shorter chunks through model.stream(), and keep only what you need"
-        require_room({"u": (8.0 * len(rows) * hold * len(before.v), way_out)})
-        u, self._state = advance(iteration_of(self.model), before, rows, hold)
-        return solution(self.model, rows, hold, u, before)
+        _require_room_for(self.model, len(rows) * hold)
+        u, after = advance(iteration_of(self.model), before, rows, hold)
+        code = solution(self.model, rows, hold, u, before)
+        vitals = self._watch.suspicion(code)
+        if vitals and (message := diagnosis(self.model, hold, vitals)):
+            self._watch.has_told = True
+            warn(message, CodeWarning)
+        self._state = after
+        return code
 
     def save(self, path: FilePath) -> None:
         """Write the stream's state. `llbi_brian.load` resumes it."""

@@ -20,6 +20,18 @@ JITTER = -(1 << 20)
 #: Separates the second uniform number behind a normal one from every other purpose.
 SECOND_DRAW = 1 << 40
 POISSON_REACH = 9
+# The seeds of trials: this tag, then the trial's index, then the seed of the batch.
+_TRIAL_TAG, _TAG_SHIFT, _BATCH_BITS = 0x5A7, 52, 31
+MOST_TRIALS = 1 << (_TAG_SHIFT - _BATCH_BITS)
+
+
+def trial_seed(batch_seed: int, index: int) -> int:
+    return _TRIAL_TAG << _TAG_SHIFT | index << _BATCH_BITS | batch_seed % (1 << _BATCH_BITS)
+
+
+def anatomy_seed(seed: int) -> int:
+    """The seed of what is built into a network, which all trials of a batch must share."""
+    return seed % (1 << _BATCH_BITS) if seed >> _TAG_SHIFT == _TRIAL_TAG else seed
 
 
 def uniform(seed: ArrayLike, tick: ArrayLike, index: ArrayLike, purpose: ArrayLike) -> Array:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from .._errors import warn
+from .._errors import CodeWarning, warn
 from .._neurons.base import dead_time, is_random, left_out, type_name
 from .._neurons.pool import max_rate
 from .rate_limits import pool_advice, within_limits
@@ -103,11 +103,12 @@ def warn_if_coarse(asked: Setup, scale: Scale, reached: float, tolerance: float)
         cause = f"max_rate={limit:g} Hz" if limit < math.inf else "the refractory period"
         warn(
             f"within {cause}, {asked.cells.size} cell(s) for each sign can fire too few spikes "
-            f"for a faithful code; {pool_advice(asked, scale)}"
+            f"for a faithful code; {pool_advice(asked, scale)}",
+            CodeWarning,
         )
     return is_coarse
 
 
-def is_open(setup: Setup) -> bool:
-    """Whether anything is left to choose."""
-    return bool(left_out(setup.neuron)) or not setup.substeps
+def open_settings(setup: Setup) -> tuple[str, ...]:
+    """The names of all that is left to choose."""
+    return (*left_out(setup.neuron), *([] if setup.substeps else ["substeps"]))

@@ -1,12 +1,16 @@
 """How large the reference's code gets. Nothing else of the reference reaches a run."""
 
 import math
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._errors import DivergenceError
-from .._model.iteration import Iteration, State, advance, pieces
+from .._model.code import Code
+from .._model.errors import row_blocks
+from .._model.iteration import Iteration, State, advance, from_rest, pieces
 from .._spikes.firing import WINDOW
 from .._types import Array
 from .setup import Setup
@@ -28,16 +32,23 @@ class Scale:
     #: The mean over steps of sum |u|, and of sum |change of u|.
     total: float
     total_change: float
+    #: The largest sum of |u| and |change of u| in any step.
+    busiest: float = math.inf
     #: The Euler steps per step that the continuous equation needed to be stable.
     stiffness: int = 1
 
 
-def measure(setup: Setup, stimulus: Array, hold: int, keep: Array | None = None) -> Scale:
-    """Run the reference for its scale, and `keep` its u if asked. It may diverge, as `solve`."""
-    whole_step = setup.iteration
+def measure(
+    setup: Setup, stimuli: Sequence[Array], hold: int, solutions: Sequence[Code] | None = None
+) -> Scale:
+    """Of the reference's `solutions`, which are solved if not given. It may diverge, as `solve`."""
+    whole_step, unit = setup.iteration, max(float(np.abs(rows).max()) for rows in stimuli) or 1.0
     window = max(1, round(WINDOW / setup.step)) if setup.is_rate_limited else 0
+    window = min(window, hold * min(map(len, stimuli)))
+    if solutions is not None:
+        return _scale(([c.u[rows] for rows in row_blocks(c.u)] for c in solutions), unit, window)
     try:
-        return _measure(whole_step, stimulus, hold, window, keep)
+        return _scale(_courses(whole_step, stimuli, hold), unit, window)
     except DivergenceError as error:
         if setup.clocked:
             raise
@@ -52,7 +63,7 @@ def measure(setup: Setup, stimulus: Array, hold: int, keep: Array | None = None)
             kappa=whole_step.kappa and whole_step.kappa * float(share),
         )
         try:
-            scale = _measure(finer, stimulus, hold * parts, window * parts)
+            scale = _scale(_courses(finer, stimuli, hold * parts), unit, window * parts)
         except DivergenceError:
             continue
         faster = {"fastest": scale.fastest * parts, "total_change": scale.total_change * parts}
@@ -60,51 +71,70 @@ def measure(setup: Setup, stimulus: Array, hold: int, keep: Array | None = None)
     raise divergence
 
 
-def _measure(
-    iteration: Iteration, stimulus: Array, hold: int, window: int, keep: Array | None = None
-) -> Scale:
+def _courses(
+    iteration: Iteration, stimuli: Sequence[Array], hold: int
+) -> Iterator[Iterable[Array]]:
+    """Each stimulus's u, in blocks. Short ones are solved together, and long ones in pieces."""
     n = iteration.dictionary.shape[1]
-    state, last = State(np.zeros(n)), np.zeros((1, n))
-    unit = float(np.abs(stimulus).max()) or 1.0
-    squares = peak = fastest = total = total_change = 0.0
-    active, sustained = 0, _Sustained(n, min(window, len(stimulus) * hold))
-    for rows in pieces(stimulus, hold, max(1, _VALUES_AT_ONCE // n)):
-        u, state = advance(iteration, state, rows, 1)
-        if keep is not None:
-            keep[state.steps - len(u) : state.steps] = u
-        if window:
-            sustained.add(u)
-        change, last = np.abs(np.diff(u, axis=0, prepend=last)), u[-1:]
-        sizes = np.abs(u[u != 0])
-        active += len(sizes)
-        squares += float(np.square(sizes / unit).sum())
-        peak, fastest = max(peak, sizes.max(initial=0)), max(fastest, change.max())
-        total, total_change = total + sizes.sum(), total_change + change.sum()
-    typical = unit * math.sqrt(squares / active) if active else unit
+
+    def in_pieces(stimulus: Array) -> Iterator[Array]:
+        state = State(np.zeros(n))
+        for rows in pieces(stimulus, hold, max(1, _VALUES_AT_ONCE // n)):
+            u, state = advance(iteration, state, rows, 1)
+            yield u
+
+    together = _VALUES_AT_ONCE // (n * hold * max(map(len, stimuli)))
+    if together < 2:
+        yield from map(in_pieces, stimuli)
+        return
+    for first in range(0, len(stimuli), together):
+        yield from ([u] for u in from_rest(iteration, stimuli[first : first + together], hold))
+
+
+def _scale(courses: Iterable[Iterable[Array]], unit: float, window: int) -> Scale:
+    squares = peak = fastest = total = total_change = busiest = longest_held = 0.0
+    active = steps = 0
+    for blocks in courses:
+        last, sustained = np.zeros(1), _Sustained(window)
+        for u in blocks:
+            change, size = np.empty_like(u), np.abs(u)
+            np.subtract(u[0], last, out=change[0])
+            np.subtract(u[1:], u[:-1], out=change[1:])
+            np.abs(change, out=change)
+            sums, changes, sizes = size.sum(axis=1), change.sum(axis=1), size[size > 0]
+            last, steps, active = u[-1], steps + len(u), active + len(sizes)
+            squares += float(np.square(sizes / unit).sum())
+            peak, fastest = max(peak, sizes.max(initial=0)), max(fastest, change.max())
+            total, total_change = total + sums.sum(), total_change + changes.sum()
+            busiest = max(busiest, (sums + changes).max())
+            if window:
+                sustained.add(size)
+        longest_held = max(longest_held, sustained.largest)
     return Scale(
-        typical=typical,
+        typical=unit * math.sqrt(squares / active) if active else unit,
         peak=peak,
-        sustained=sustained.largest if window else peak,
+        sustained=longest_held if window else peak,
         fastest=fastest,
-        total=total / state.steps,
-        total_change=total_change / state.steps,
+        total=total / steps,
+        total_change=total_change / steps,
+        busiest=busiest,
     )
 
 
 class _Sustained:
     """The largest mean of |u| over `window` steps, which moves on by about a tenth at a time."""
 
-    def __init__(self, atoms: int, window: int) -> None:
+    def __init__(self, window: int) -> None:
         self._width = max(1, window // 10)
-        self._sums = np.zeros((max(1, window // self._width), atoms))
+        self._sums = deque[Array](maxlen=max(1, window // self._width))
+        self._span = self._width * max(1, window // self._width)
         self._steps, self.largest = 0, 0.0
 
-    def add(self, u: Array) -> None:
-        while len(u):
-            place, filled = divmod(self._steps, self._width)
-            part, u = u[: self._width - filled], u[self._width - filled :]
-            newest = self._sums[place % len(self._sums)]
-            newest[:] = np.abs(part).sum(axis=0) + (newest if filled else 0)
+    def add(self, sizes: Array) -> None:
+        while len(sizes):
+            filled = self._steps % self._width
+            part, sizes = sizes[: self._width - filled], sizes[self._width - filled :]
+            self._sums.append(part.sum(axis=0) + (self._sums.pop() if filled else 0))
             self._steps += len(part)
-            mean = self._sums.sum(axis=0).max() / (len(self._sums) * self._width)
-            self.largest = max(self.largest, float(mean))
+            if not (self._steps % self._width and len(sizes)):
+                self.largest = max(self.largest, float(np.max(sum(self._sums))) / self._span)

@@ -12,7 +12,6 @@ from .._checks import choice, number, whole
 from .._errors import warn
 from .._model.definition import iteration_of, step_of
 from .._model.iteration import Iteration
-from .._model.models import read_model
 from .._model.reference import Model, checked_model
 from .._neurons.base import (
     Neuron,
@@ -50,6 +49,8 @@ class Setup:
     seed: int
     imperfections: Imperfections
     probe: Probe | None = None
+    #: The names of the settings that were picked from the stimulus.
+    picked: tuple[str, ...] = ()
 
     @property
     def clocked(self) -> bool:
@@ -134,6 +135,8 @@ class Setup:
             "seed": self.seed,
             "imperfections": {name: to_plain(value) for name, value in flaws.items()},
         }
+        if self.picked:
+            archive.fields["network"]["picked"] = list(self.picked)
         if self.probe is not None:
             variables, cells = list(self.probe.variables), self.probed.tolist()
             archive.fields["network"]["probe"] = {"variables": variables, "cells": cells}
@@ -147,11 +150,11 @@ def _is_rate_coder(setup: Setup) -> bool:
     return isinstance(setup.neuron, Regular | Poisson)
 
 
-def read_setup(archive: Archive) -> Setup:
+def read_setup(archive: Archive, model: Model) -> Setup:
     saved = archive.fields["network"]
     flaws = {name: from_plain(value) for name, value in saved["imperfections"].items()}
     return Setup(
-        model=read_model(archive),
+        model=model,
         neuron=from_record(saved["neuron"]),
         substeps=saved["substeps"],
         timing=saved["timing"],
@@ -159,6 +162,7 @@ def read_setup(archive: Archive) -> Setup:
         seed=saved["seed"],
         imperfections=Imperfections(**flaws),
         probe=Probe(**saved["probe"]) if "probe" in saved else None,
+        picked=tuple(saved.get("picked", ())),
     )
 
 

@@ -58,7 +58,9 @@ def thresholds_of(setup: Setup) -> Array:
     iteration, cells = setup.iteration, setup.cells
     gamma = cells.spread(iteration.gamma)
     if spread := setup.imperfections.mismatch:
-        scatter = draws.normal(setup.seed, 0, np.arange(cells.count), draws.MISMATCH)
+        scatter = draws.normal(
+            draws.anatomy_seed(setup.seed), 0, np.arange(cells.count), draws.MISMATCH
+        )
         gamma *= np.maximum(1 + spread * scatter, 0)
     design = setup.design
     gamma *= cells.in_each_pool(design.per_cell.get(INPUT_GAIN, 1.0))
@@ -110,5 +112,5 @@ def _silenced(setup: Setup, size: int) -> Integers:
     chosen = setup.imperfections.silenced
     if not isinstance(chosen, float):
         return np.array(chosen, int)
-    lots = draws.uniform(setup.seed, 0, np.arange(size), draws.SILENCING)
+    lots = draws.uniform(draws.anatomy_seed(setup.seed), 0, np.arange(size), draws.SILENCING)
     return np.argsort(lots)[: round(chosen * size)]

@@ -10,9 +10,9 @@ from .._dictionaries.built_in import dct_dictionary
 from .._files.request import Request
 from .._files.video import prepared
 from .._model.code import Code
+from .._model.errors import active_counts, code_errors, stimulus_errors
 from .._model.models import LLBI, SLCA
 from .._neurons.types import Regular
-from .._results.metrics import active_counts, code_errors, stimulus_errors
 from .._results.run import Run
 from .._simulate_and_stream.simulate import simulate
 from .._spikes.decoders import Count

@@ -1,7 +1,5 @@
 """How a run compares with the reference, and how well either codes the stimulus."""
 
-import math
-from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 
 import numpy as np
@@ -10,13 +8,12 @@ from numpy.typing import ArrayLike
 from .._checks import real_array, whole
 from .._display import html_table
 from .._model.code import Code, active_in
-from .._model.definition import dictionary_of
-from .._model.reference import Solution
+from .._model.errors import active_counts, code_errors, deviation, mean, row_blocks, stimulus_errors
+from .._model.reference import Solution, solved
+from .._model.vitals import USELESS
 from .._spikes.firing import WINDOW, firing_of
 from .._types import Array
 from .run import Run, spikes_of
-
-_VALUES_AT_ONCE = 1 << 19
 
 
 @dataclass(frozen=True, repr=False)
@@ -91,12 +88,20 @@ class Comparison:
             if values[0] is not None
         ]
 
+    def _caveat(self) -> str:
+        """Agreement with a useless reference must not pass for success."""
+        if (self.reference_E_f or 0) <= USELESS:
+            return ""
+        state = "explains almost nothing" if self.reference_active else "is silent"
+        return f"The reference itself {state}, so agreeing with it means little."
+
     def __repr__(self) -> str:
         rows = [["", "network", "reference"], *self._rows()]
-        return "\n".join(f"{a:<25}{b:>14}{c:>12}".rstrip() for a, b, c in rows)
+        lines = [f"{a:<25}{b:>14}{c:>12}".rstrip() for a, b, c in rows]
+        return "\n".join([*lines, self._caveat()]).rstrip()
 
     def _repr_html_(self) -> str:
-        return html_table(["", "network", "reference"], self._rows())
+        return html_table(["", "network", "reference"], self._rows()) + self._caveat()
 
 
 def compare(
@@ -130,13 +135,13 @@ def compare(
     truth = None if code is None else true_code(code, run)
     first_frame = min(-(-skip // run.hold), len(run.stimulus) - 1)
     both = either = 0
-    for rows in _row_blocks(run.u, skip):
+    for rows in row_blocks(run.u, skip):
         ours, theirs = (active_in(each, rows) for each in (run, reference))
         both += int(np.count_nonzero(ours & theirs))
         either += int(np.count_nonzero(ours | theirs))
-    step_by_step = by_frame = deviation(run.u[skip:], reference.u[skip:])
+    step_by_step = by_frame = deviation([(run.u[skip:], reference.u[skip:])])
     if run.hold > 1:
-        by_frame = deviation(run.frame_means[first_frame:], reference.frame_means[first_frame:])
+        by_frame = deviation([(run.frame_means[first_frame:], reference.frame_means[first_frame:])])
 
     def code_error(each: Code) -> float | None:
         return None if truth is None else mean(code_errors(each, truth)[skip:])
@@ -160,7 +165,7 @@ def paired(run: Code | ArrayLike, reference: Code | None) -> tuple[Code, Code]:
     if reference is None:
         if not isinstance(run, Run | Solution) or run.start:
             raise ValueError("reference is needed for an array, or for a stream's later chunk")
-        return run, run.model.solve(run.stimulus, run.hold)
+        return run, solved(run.model, [run.stimulus], run.hold)[0]
     if not isinstance(reference, Code):
         got = type(reference).__name__
         raise TypeError(f"reference must be the result of model.solve(stimulus), got {got}")
@@ -186,57 +191,6 @@ def true_code(code: ArrayLike, run: Code) -> Array:
     if truth.shape not in (run.u.shape, (len(run.stimulus), run.u.shape[1])):
         raise ValueError(f"code must be {len(run.stimulus)}x{run.u.shape[1]}, got {truth.shape}")
     return truth
-
-
-def _row_blocks(array: Array, first: int = 0) -> Iterator[slice]:
-    length = max(1, _VALUES_AT_ONCE // array.shape[1])
-    for start in range(first, len(array), length):
-        yield slice(start, min(start + length, len(array)))
-
-
-def _largest(array: Array) -> float:
-    """A unit in which squares neither overflow nor vanish."""
-    return float(max(array.max(), -array.min())) or 1.0
-
-
-def deviation(u: Array, reference: Array) -> float:
-    unit, error, size = _largest(reference), 0.0, 0.0
-    for rows in _row_blocks(u):
-        difference, expected = (u[rows] - reference[rows]) / unit, reference[rows] / unit
-        error += float(np.einsum("ij,ij", difference, difference))
-        size += float(np.einsum("ij,ij", expected, expected))
-    return math.sqrt(error / size) if size else math.inf if error else 0.0
-
-
-def _relative_errors(code: Code, targets: Array, estimate: Callable[[Array], Array]) -> Array:
-    """||target - estimate(u)||^2 / ||target||^2 at each step; NaN where the target is zero."""
-    hold, unit, errors = len(code.u) // len(targets), _largest(targets), np.empty(len(code.u))
-    for rows in _row_blocks(code.u):
-        target = targets[np.arange(rows.start, rows.stop) // hold] / unit
-        error = np.square(target - estimate(code.u[rows]) / unit).sum(axis=1)
-        size = np.square(target).sum(axis=1)
-        errors[rows] = error / np.where(size > 0, size, np.nan)
-    return errors
-
-
-def stimulus_errors(code: Code) -> Array:
-    """The paper's E_f at each step."""
-    return _relative_errors(code, code.stimulus, dictionary_of(code.model).synthesise)
-
-
-def code_errors(code: Code, truth: Array) -> Array:
-    """The paper's E_u at each step."""
-    return _relative_errors(code, truth, lambda u: u)
-
-
-def active_counts(code: Code) -> Array:
-    blocks = (active_in(code, rows) for rows in _row_blocks(code.u))
-    return np.concatenate([np.count_nonzero(block, axis=1) for block in blocks]).astype(float)
-
-
-def mean(values: Array) -> float | None:
-    defined = values[~np.isnan(values)]
-    return float(defined.mean()) if defined.size else None
 
 
 def _firing(run: Code, skip: int) -> dict[str, float | None]:

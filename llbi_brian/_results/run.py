@@ -8,7 +8,10 @@ import numpy as np
 
 from .._archive import Archive
 from .._checks import as_time
+from .._exports.containers import neo_segment, pynapple_containers
+from .._exports.contents import PLAIN, VOLT, Contents, Signal
 from .._model.code import Code
+from .._model.definition import dictionary_of
 from .._model.reference import Model
 from .._network_plan.imperfections import Imperfections, in_use
 from .._network_plan.setup import Setup, read_setup
@@ -19,7 +22,6 @@ from .._spikes.probed import Probed, Samples
 from .._spikes.recording import Recording
 from .._spikes.table import Spikes, SpikeTable
 from .._types import Array, Integers, Time
-from . import export
 from .cost import Cost
 
 if TYPE_CHECKING:
@@ -125,14 +127,14 @@ class Run(Code):
     @property
     def cost(self) -> Cost:
         """Spikes and operations per step, beside the reference's multiply-adds."""
-        (m, n), steps = self.model.dictionary.shape, len(self.u)
+        n, entries, steps = self.u.shape[1], dictionary_of(self.model).entries, len(self.u)
         return Cost(
             spikes=(len(self.spikes) + self._recording.interneuron_spikes) / steps,
             synaptic_operations=self._recording.synaptic_operations / steps,
-            input_multiply_adds=2.0 * m * n,
+            input_multiply_adds=2.0 * entries,
             neuron_updates=float(self._setup.cells.count * self.substeps),
-            reference_multiply_adds=2.0 * m * n,
-            sparse_reference_multiply_adds=m * n + n * np.count_nonzero(self.active) / steps,
+            reference_multiply_adds=2.0 * entries,
+            sparse_reference_multiply_adds=entries + n * np.count_nonzero(self.active) / steps,
         )
 
     def decode(self, decoder: Decoder) -> "Run":
@@ -145,11 +147,11 @@ class Run(Code):
 
     def to_neo(self) -> "Segment":
         """A ``neo.Segment``: each cell's train, and the signals u, stimulus and any recordings."""
-        return export.to_neo(spikes_of(self), self._signals(), self._description())
+        return neo_segment(self._contents())
 
     def to_pynapple(self) -> "dict[str, TsGroup | TsdFrame]":
         """``"spikes"`` as a TsGroup, and u, stimulus and what was recorded as TsdFrames."""
-        return export.to_pynapple(spikes_of(self), self._signals())
+        return pynapple_containers(self._contents())
 
     def _part(self, part: str) -> Array:
         if self._recording.output is not None:
@@ -162,22 +164,21 @@ class Run(Code):
             raise AttributeError("no voltages were recorded; run with record=True")
         return Cells.halves(self._recording.voltages)
 
-    def _signals(self) -> dict[str, export.Signal]:
-        stimulus = np.repeat(self.stimulus, self.hold, axis=0)
-        signals = {"u": export.Signal(self.u), "stimulus": export.Signal(stimulus)}
+    def _spike_table(self) -> SpikeTable | None:
+        return None if self.decoder is None else spikes_of(self)
+
+    def _contents(self) -> Contents:
+        contents, signals = super()._contents(), {}
         if self.recorded is not None:
             columns = np.repeat(self.recorded, self._setup.cells.size)
-            unit = export.VOLT if self._setup.design.code.voltage_unit == "volt" else export.PLAIN
+            unit = VOLT if self._setup.design.code.voltage_unit == "volt" else PLAIN
             for name, rows in (("v_on", self.v_on), ("v_off", self.v_off)):
-                signals[name] = export.Signal(rows, columns, unit)
+                signals[name] = Signal(rows, columns, unit)
         if (samples := self._recording.samples) is not None:
             for name, rows in samples.values.items():
                 unit = tuple(samples.dimensions[name])
-                signals[f"probed_{name}"] = export.Signal(rows, samples.cells, unit, "time step")
-        return signals
-
-    def _description(self) -> dict[str, str]:
-        return {name: str(value) for name, value in self._summary().items()}
+                signals[f"probed_{name}"] = Signal(rows, samples.cells, unit, "time step")
+        return replace(contents, signals=contents.signals | signals, spikes=spikes_of(self))
 
     def _active_above(self) -> float:
         return 0.0 if self.decoder is None else active_above(self.decoder, spikes_of(self).code)
@@ -185,6 +186,8 @@ class Run(Code):
     def _summary(self) -> dict[str, object]:
         network = f"{self.timing}, {self.substeps} substeps, {self.wiring} wiring, {self.backend}"
         summary = super()._summary() | {"neuron": self.neuron, "network": network}
+        if self._setup.picked:
+            summary["picked"] = ", ".join(self._setup.picked)
         if in_use(self.imperfections):
             summary["limits"] = self.imperfections
         if is_random(self.neuron) or in_use(self.imperfections):
@@ -260,8 +263,8 @@ def samples_of(run: Run) -> Samples | None:
     return run._recording.samples
 
 
-def read_run(archive: Archive) -> Run:
-    fields, arrays, setup = archive.fields, archive.arrays, read_setup(archive)
+def read_run(archive: Archive, model: Model) -> Run:
+    fields, arrays, setup = archive.fields, archive.arrays, read_setup(archive, model)
     spikes = SpikeTable(
         fired=arrays["spikes/i"],
         ticks=arrays["spikes/time_step"],

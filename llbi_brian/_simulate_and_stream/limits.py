@@ -1,9 +1,8 @@
 """Telling of cells that went beyond their limits, and of what would mend it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-from .._errors import SaturationWarning, warn
 from .._network_plan.rate_limits import pool_advice
 from .._network_plan.resolution import substeps_for
 from .._network_plan.scale import Scale
@@ -13,30 +12,28 @@ from .._neurons.fields import two_digits
 from .._neurons.pool import max_rate
 from .._results.run import Run, setup_of, spikes_of
 from .._spikes.firing import WINDOW, firing_of
-from .._spikes.table import SpikeTable
 
 _TOLERATED_EXCESS = 1.1
 
 
-def rate_excess(setup: Setup, spikes: SpikeTable) -> float:
+def rate_excess(runs: Sequence[Run]) -> float:
     """The busiest cell's rate over 100 ms, as a multiple of max_rate."""
-    limit = max_rate(setup.neuron)
-    return 0.0 if limit == math.inf else firing_of(spikes).most_in_window / WINDOW / limit
+    if (limit := max_rate(runs[0].neuron)) == math.inf:
+        return 0.0
+    return max(firing_of(spikes_of(run)).most_in_window for run in runs) / WINDOW / limit
 
 
-def warn_of_limits(run: Run, measure: Callable[[], Scale]) -> None:
+def exceeded_limits(runs: Sequence[Run], measure: Callable[[], Scale]) -> str | None:
     """`measure` solves the reference, which tells a diverging model from cells that are too few."""
-    setup = setup_of(run)
-    if (excess := rate_excess(setup, spikes_of(run))) > _TOLERATED_EXCESS * (1 + 1e-9):
+    setup, saturated = setup_of(runs[0]), sum(run.saturated for run in runs)
+    if (excess := rate_excess(runs)) > _TOLERATED_EXCESS * (1 + 1e-9):
         limit = max_rate(setup.neuron)
-        advice = pool_advice(setup, measure(), excess, in_bursts=bool(run.saturated))
-        warn(
+        advice = pool_advice(setup, measure(), excess, in_bursts=bool(saturated))
+        return (
             f"the busiest cell fired at {excess * limit:,.0f} Hz over 100 ms, above "
-            f"max_rate={limit:g} Hz; {advice}",
-            SaturationWarning,
+            f"max_rate={limit:g} Hz; {advice}"
         )
-    elif run.saturated:
-        warn(_saturation(setup, run.saturated, measure()), SaturationWarning)
+    return _saturation(setup, saturated, measure()) if saturated else None
 
 
 def _saturation(setup: Setup, times: int, scale: Scale) -> str:

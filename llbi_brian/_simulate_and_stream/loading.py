@@ -1,34 +1,39 @@
 """Opening whatever was saved."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 from .._archive import Archive
+from .._model.code import Code
 from .._model.models import read_model
-from .._model.reference import ReferenceStream, Solution, read_state, solution
+from .._model.reference import Model, ReferenceStream, Solution, read_state, solution
+from .._model.trials import Trials, read_trials
 from .._results.run import Run, read_run
 from .._types import FilePath
 from .stream import Stream, read_stream
 
-Saved: TypeAlias = Run | Solution | Stream | ReferenceStream
+Saved: TypeAlias = Run | Solution | Stream | ReferenceStream | Trials[Code]
 
 
-def _read_solution(archive: Archive) -> Solution:
+def _read_code(archive: Archive, model: Model) -> Run | Solution:
+    if archive.kind == "run":
+        return read_run(archive, model)
     arrays, state = archive.arrays, read_state(archive)
-    hold = archive.fields["hold"]
-    return solution(read_model(archive), arrays["stimulus"], hold, arrays["u"], state)
+    return solution(model, arrays["stimulus"], archive.fields["hold"], arrays["u"], state)
 
 
 _READERS: dict[str, Callable[[Archive], Saved]] = {
-    "run": read_run,
-    "solution": _read_solution,
+    "run": lambda archive: _read_code(archive, read_model(archive)),
+    "solution": lambda archive: _read_code(archive, read_model(archive)),
+    "trials": lambda archive: read_trials(archive, partial(_read_code, model=read_model(archive))),
     "stream": read_stream,
     "reference stream": lambda archive: ReferenceStream(read_model(archive), read_state(archive)),
 }
 
 
 def load(path: FilePath) -> Saved:
-    """Open a file that ``save`` wrote: a run, a reference solution, or a stream to resume.
+    """Open a file that ``save`` wrote: a run, a reference solution, trials, or a stream to resume.
 
     Raises
     ------

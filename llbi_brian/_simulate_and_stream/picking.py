@@ -1,20 +1,27 @@
 """Running at a first guess of what was left out, and again for as long as that falls short."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from .._errors import warn
+import numpy as np
+
+from .._model.code import Code
+from .._model.errors import deviation
 from .._network_plan.imperfections import in_use
 from .._network_plan.rate_limits import within_limits
-from .._network_plan.resolution import TOLERANCE, resolved, substeps_for, warn_if_coarse
+from .._network_plan.resolution import (
+    TOLERANCE,
+    open_settings,
+    resolved,
+    substeps_for,
+    warn_if_coarse,
+)
 from .._network_plan.scale import Scale
 from .._network_plan.setup import Setup
-from .._neurons.base import dead_time, left_out
-from .._neurons.pool import max_rate
-from .._results.metrics import deviation
-from .._results.run import Run, spikes_of
-from .._types import Array
-from .limits import rate_excess, warn_of_limits
+from .._neurons.base import dead_time, field_names, left_out, neuron_parameters
+from .._neurons.pool import cell_of, max_rate
+from .._results.run import Run
+from .limits import rate_excess
 
 _PROMISED_DEVIATION = 0.05
 _MOST_ATTEMPTS = 4
@@ -28,39 +35,53 @@ def is_checked(setup: Setup) -> bool:
 
 
 def refined(
-    asked: Setup, scale: Scale, reference: Array | None, run_with: Callable[[Setup], Run]
-) -> Run:
-    """The run that is fine enough to be near `reference`, and coarse enough for its rate limit."""
-    tolerance, previous = _fitting_tolerance(asked, scale), float("inf")
+    asked: Setup,
+    scale: Scale,
+    references: Sequence[Code] | None,
+    run_with: Callable[[Setup], list[Run]],
+) -> tuple[list[Run], str | None, bool]:
+    """Runs that are fine enough to be near `references`, and coarse enough for their rate limit.
+
+    Also words how they fall short, if they do; and says whether a warning has already told why.
+    """
+    tolerance, previous, shortfall = _fitting_tolerance(asked, scale), float("inf"), None
     room, allowance, is_ours = 1, 1.0, bool(left_out(asked.neuron))
     more_substeps_help = not (asked.substeps or dead_time(asked.neuron))
     for attempts_left in reversed(range(_MOST_ATTEMPTS)):
         filled, reached = within_limits(asked, scale, tolerance, allowance)
         setup = resolved(filled, scale, tolerance)
-        run = run_with(replace(setup, substeps=room * setup.substeps))
-        is_judged = reference is not None and reached == tolerance
-        found = deviation(run.u, reference) if is_judged and reference is not None else 0.0
-        if is_ours and (excess := rate_excess(setup, spikes_of(run))) > 1:
+        setup = replace(setup, substeps=room * setup.substeps, picked=open_settings(asked))
+        runs, found = run_with(setup), 0.0
+        saturated = any(run.saturated for run in runs)
+        if references is not None and reached == tolerance:
+            found = deviation([(a.u, b.u) for a, b in zip(runs, references, strict=True)])
+        if is_ours and (excess := rate_excess(runs)) > 1:
             allowance /= 1.05 * excess ** (1 if allowance == 1 else 2)
-        elif run.saturated and setup.spike_code.has_ceiling:
+        elif saturated and setup.spike_code.has_ceiling:
             if not is_ours:
                 break
             scale = replace(scale, peak=1.5 * scale.peak)
         elif found >= _PROMISED_DEVIATION:
             if asked.substeps or found > 0.9 * previous or not attempts_left:
-                warn(
-                    f"the deviation is {found:.1%} with {run.neuron} and substeps={run.substeps}; "
-                    "leave out more settings to have them picked, or use a smaller eta"
-                )
+                shortfall = _shortfall(asked, setup, found)
                 break
             tolerance, previous = tolerance * max(TOLERANCE / found, 0.25), found
-        elif run.saturated and more_substeps_help and room == 1:
+        elif saturated and more_substeps_help and room == 1:
             room = 2
         else:
             break
-    if not warn_if_coarse(asked, scale, reached, tolerance):
-        warn_of_limits(run, lambda: scale)
-    return run
+    return runs, shortfall, warn_if_coarse(asked, scale, reached, tolerance)
+
+
+def _shortfall(asked: Setup, setup: Setup, found: float) -> str:
+    iteration, given = setup.iteration, set(field_names(cell_of(asked.neuron))) - set(setup.picked)
+    if asked.substeps or "tau_syn" in given & neuron_parameters(asked.neuron).keys():
+        mend = f"leave out {'substeps' if asked.substeps else 'tau_syn'}, to have it picked"
+    elif np.max(iteration.eta) > iteration.safe_eta():
+        mend = f"the model amplifies the spikes' noise, and {iteration.advice()}"
+    else:
+        mend = "Delta() and Rate() follow the reference most closely"
+    return f"the deviation is {found:.1%} with {setup.neuron} and substeps={setup.substeps}; {mend}"
 
 
 def _fitting_tolerance(asked: Setup, scale: Scale) -> float:

@@ -1,31 +1,23 @@
 """A whole run in one call."""
 
 from contextlib import closing
-from functools import cache
+from functools import partial
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import whole
-from .._compile_and_run.driver import BYTES_PER_SPIKE, FEWER_SPIKES, Driver, checked_backend
-from .._memory import require_room
+from .._compile_and_run.driver import Driver, checked_backend
 from .._model.definition import checked_stimulus
 from .._model.reference import Model
 from .._network_plan.imperfections import Imperfections
 from .._network_plan.probe import Probe
-from .._network_plan.resolution import (
-    is_open,
-    resolved,
-    spikes_per_step,
-)
-from .._network_plan.scale import measure
 from .._network_plan.setup import Setup, checked_setup
-from .._network_plan.values import weight_needs
 from .._neurons.base import Neuron
 from .._results.run import Run
-from .limits import warn_of_limits
-from .picking import is_checked, refined
-from .stepping import Position, advance, checked_record, result_needs
+from .batch import Batch, run_batch
+from .inspection import Inspector
+from .loops import warn_of_other_picks
+from .stepping import Position, advance, checked_record
 
 
 def simulate(
@@ -84,6 +76,11 @@ def simulate(
     MemoryError
         If the run cannot fit. The message has the estimate and the way out.
 
+    Warns
+    -----
+    CodeWarning
+        If the code is of no use. The message names the cause and a mend.
+
     Examples
     --------
     >>> problem = lb.synthetic()
@@ -101,32 +98,16 @@ def simulate(
         imperfections=imperfections,
         record=record,
     )
-    rows, hold, backend = (
-        checked_stimulus(model, stimulus),
-        whole("hold", hold),
-        checked_backend(backend),
-    )
-    recorded, steps = checked_record(record, model.dictionary.shape[1]), len(rows) * hold
-    needs = weight_needs(asked) | result_needs(asked, steps, recorded)
-    if is_checked(asked):
-        needs["the reference"] = needs["u"]
-    require_room(needs)
-    reference = np.empty((steps, asked.cells.atoms)) if is_checked(asked) else None
+    rows, hold = checked_stimulus(model, stimulus), whole("hold", hold)
+    backend, recorded = checked_backend(backend), checked_record(record, asked.cells.atoms)
 
-    measured = cache(lambda: measure(asked, rows, hold, keep=reference))
-    scale = measured() if is_open(asked) else None
+    def execute(setup: Setup, inspector: Inspector) -> list[Run]:
+        with closing(Driver(setup, inspector.backend, progress)) as driver:
+            inspector.backend = driver.backend
+            driver.on_saturation = partial(inspector.look_early, setup, rows, hold)
+            return [advance(driver, setup, Position.at_start(setup), rows, hold, recorded)[0]]
 
-    def run_with(setup: Setup) -> Run:
-        nonlocal backend
-        spikes = 0.0 if scale is None else spikes_per_step(setup, scale.total, scale.total_change)
-        of_spikes = {"the spikes": (BYTES_PER_SPIKE * steps * spikes, FEWER_SPIKES)}
-        require_room(needs | weight_needs(setup) | result_needs(setup, steps, recorded) | of_spikes)
-        with closing(Driver(setup, backend, progress)) as driver:
-            backend = driver.backend
-            return advance(driver, setup, Position.at_start(setup), rows, hold, recorded)[0]
-
-    if scale is not None:
-        return refined(asked, scale, reference, run_with)
-    run = run_with(resolved(asked, None))
-    warn_of_limits(run, measured)
+    batch = Batch(asked=asked, stimuli=[rows], hold=hold, recorded=recorded, backend=backend)
+    [run] = run_batch(batch, execute)
+    warn_of_other_picks(asked, run)
     return run

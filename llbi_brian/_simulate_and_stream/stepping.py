@@ -12,6 +12,7 @@ from .._network_plan.probe import Probe
 from .._network_plan.setup import Setup
 from .._results.run import Run, make_run
 from .._spikes.decoders import decode, own_decoder
+from .._spikes.recording import Recording
 from .._types import Array, Integers
 
 
@@ -67,9 +68,21 @@ def advance(
     hold: int,
     recorded: Integers | None,
 ) -> tuple[Run, Position]:
-    cells, level = setup.cells, position.level.copy()
-    neurons = None if recorded is None else cells.of(recorded)
+    neurons = None if recorded is None else setup.cells.of(recorded)
     recording = driver.advance(rows, hold, position.steps, position.largest_input, neurons)
+    return decoded(recording, driver.backend, setup, position, rows, hold, recorded)
+
+
+def decoded(
+    recording: Recording,
+    backend: str,
+    setup: Setup,
+    position: Position,
+    rows: Array,
+    hold: int,
+    recorded: Integers | None,
+) -> tuple[Run, Position]:
+    cells, level = setup.cells, position.level.copy()
     if recording.output is None:
         decoder = own_decoder(setup.spike_code)
         u = decode(recording.spikes, decoder, level)
@@ -83,7 +96,7 @@ def advance(
         u=u,
         level=position.level,
         decoder=decoder,
-        backend=driver.backend,
+        backend=backend,
         recorded=recorded,
         versions=dict(library_versions()),
     )

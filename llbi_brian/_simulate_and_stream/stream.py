@@ -1,5 +1,6 @@
 """The network, online."""
 
+from functools import cache, partial
 from typing import Self
 
 import numpy as np
@@ -11,7 +12,9 @@ from .._compile_and_run.driver import Driver, checked_backend
 from .._errors import DivergenceError
 from .._memory import require_room
 from .._model.definition import checked_stimulus, write_model
+from .._model.models import read_model
 from .._model.reference import Model
+from .._model.watch import Watch
 from .._network_plan.imperfections import Imperfections
 from .._network_plan.probe import Probe
 from .._network_plan.resolution import resolved
@@ -20,8 +23,8 @@ from .._network_plan.setup import Setup, checked_setup, read_setup
 from .._network_plan.values import weight_needs
 from .._neurons.base import Neuron, checked_neuron
 from .._results.run import Run
-from .._types import FilePath, Integers, Numbers
-from .limits import warn_of_limits
+from .._types import Array, FilePath, Integers, Numbers
+from .inspection import Inspector
 from .stepping import Position, advance, checked_record, result_needs
 
 # Steps for which a saturating chunk's last row is held, to see where the reference would go.
@@ -83,6 +86,7 @@ class Stream:
         # Brian2's state after the last complete push, from which a failed one starts again.
         self._state: dict[str, Numbers] = {}
         self._driver: Driver | None = None
+        self._watch = Watch()
 
     @property
     def steps(self) -> int:
@@ -98,8 +102,13 @@ class Stream:
         require_room(result_needs(self._setup, len(rows) * hold, self._recorded))
         try:
             driver = self._started()
+            inspector = Inspector(driver.backend, cache(partial(self._look_ahead, rows, hold)))
+            if not self._watch.has_told:
+                driver.on_saturation = partial(inspector.look_early, self._setup, rows, hold)
             run, position = advance(driver, self._setup, self._position, rows, hold, self._recorded)
-            warn_of_limits(run, lambda: self._look_ahead(run))
+            driver.on_saturation = None
+            inspector.inspect([run], self._watch.suspicion(run))
+            self._watch.has_told |= inspector.has_told
             self._position, self._state = position, driver.state()
         except BaseException:
             self.close()
@@ -143,20 +152,20 @@ class Stream:
             self._driver.set(self._state)
         return self._driver
 
-    def _look_ahead(self, run: Run) -> Scale:
-        shown = np.repeat(run.stimulus, run.hold, axis=0)
+    def _look_ahead(self, chunk: Array, hold: int) -> Scale:
+        shown = np.repeat(chunk, hold, axis=0)
         rows = np.vstack([shown, np.repeat(shown[-1:], _LOOK_AHEAD, axis=0)])
         try:
-            return measure(self._setup, rows, 1)
+            return measure(self._setup, [rows], 1)
         except DivergenceError:
             raise DivergenceError(
-                f"the model diverges on the chunk from step {run.start}; "
+                f"the model diverges on the chunk from step {self.steps}; "
                 f"{self._setup.iteration.advice()}"
             ) from None
 
 
 def read_stream(archive: Archive) -> Stream:
-    setup, fields = read_setup(archive), archive.fields
+    setup, fields = read_setup(archive, read_model(archive)), archive.fields
     checked_neuron(setup.neuron)
     stream = Stream.__new__(Stream)
     # A stream that ran compiled may be resumed where there is no compiler.

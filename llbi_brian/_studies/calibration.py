@@ -1,27 +1,25 @@
-"""Finding the threshold that gives a wanted sparsity."""
+"""Suiting a model to the data."""
 
 import itertools
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import number, whole
-from .._errors import DivergenceError
-from .._model.definition import checked_stimulus
+from .._errors import CodeWarning, warn
+from .._model.code import Code
+from .._model.definition import checked_stimulus, iteration_of
+from .._model.diagnosis import offsets_of, warn_if_useless
 from .._model.models import LLBI
 from .._model.reference import Model, checked_model
-from .._results.metrics import active_counts, mean, stimulus_errors
-from .._types import Array, Quantity
+from .._model.thresholds import AnyModel, Found, Search, plain_code, usual_active
+from .._model.vitals import POOR
+from .._types import Array, Quantity, Time
 
-_AIM, _ACCEPTED = 0.01, 0.03
-_MOST_TRIES = 40
-AnyModel = TypeVar("AnyModel", bound=Model)
-#: A threshold, and the ratio of its active count to the one wanted; both as logarithms.
-Trial: TypeAlias = tuple[float, float]
+ACCEPTED_MISS = 0.03
+# Fitting takes many passes, so a long stimulus gives only some stretches of itself.
+_MOST_FITTED_STEPS, _STRETCHES = 5000, 4
 
 
 def calibrate(
@@ -67,77 +65,113 @@ def calibrate(
     """
     rows, hold = checked_stimulus(checked_model(model), stimulus), whole("hold", hold)
     active = number("active", active, 0, model.dictionary.shape[1], above=True)
-    judged = slice((whole("skip", skip, 0, len(rows) - 1) + 1) * hold - 1, None, hold)
+    skip = whole("skip", skip, 0, len(rows) - 1)
     options = dict(best_of or {})
     if not all(np.ndim(values[:1]) and len(values) for values in options.values()):
         raise ValueError(f"best_of must map names to lists that are not empty, got {best_of!r}")
-    search = _Search(rows, hold, judged, active, float(np.abs(rows).max()) or 1.0)
-    found, failures = [], []
+    search, found, failures = Search(rows, hold, active, skip), [], list[Exception]()
     for values in itertools.product(*options.values()):
-        candidate = model.replace(**dict(zip(options, values, strict=True)))
-        try:
-            found.append(search.run(candidate))
-        except (DivergenceError, ValueError) as failure:
-            failures.append(failure)
+        result = search.threshold(model.replace(**dict(zip(options, values, strict=True))))
+        if result.miss <= ACCEPTED_MISS:
+            found.append(result)
+        else:
+            failures.append(result.divergence or ValueError(out_of_reach(result, active)))
     if not found:
         raise failures[0]
-    return min(found, key=lambda result: result[0])[1]
+    best = min(found, key=lambda result: result.error).model
+    warn_if_useless([plain_code(best, rows, hold)], active)
+    return best
 
 
-@dataclass
-class _Search:
-    rows: Array
-    hold: int
-    judged: slice
-    active: float
-    #: Where the next search starts: at the last one's answer.
-    start: float
+def out_of_reach(found: Found[AnyModel], active: float) -> str:
+    return (
+        f"no {iteration_of(found.model).gamma_name} gives active={active:g} on this stimulus; "
+        f"the closest is {found.miss:.0%} off, so ask for another number"
+    )
 
-    def run(self, model: AnyModel) -> tuple[float, AnyModel]:
-        """The calibrated model and its E_f, by a bracketed secant search in log-log."""
-        name = "gamma" if isinstance(model, LLBI) else "threshold"
-        given = getattr(model, name)
-        shape = given / np.max(given) if np.any(given) else 1.0
-        low: Trial | None = None
-        high: Trial | None = None
-        closest: tuple[float, float, AnyModel, float] = (math.inf, math.nan, model, math.nan)
-        level, diverged = math.log(self.start), None
-        for attempt in range(_MOST_TRIES):
-            trial = model.replace(**{name: math.exp(level) * shape})
-            try:
-                count, error = self._measure(trial)
-            except DivergenceError as failure:
-                # Too many coefficients are active at once, so the threshold is too low.
-                count, error, diverged = math.inf, math.inf, failure
-            miss = math.log(count / self.active) if count else -math.inf
-            if abs(count / self.active - 1) < closest[0]:
-                closest = abs(count / self.active - 1), error, trial, level
-            low, high = ((level, miss), high) if miss > 0 else (low, (level, miss))
-            if closest[0] <= _AIM or _has_closed(low, high):
-                break
-            level = _next_level(low, high, attempt)
-        if closest[0] > _ACCEPTED:
-            raise diverged or ValueError(
-                f"no {name} gives active={self.active:g} on this stimulus; "
-                f"the closest is {closest[0]:.0%} off, so ask for another number"
+
+def fit(
+    dictionary: ArrayLike,
+    stimulus: ArrayLike,
+    hold: int = 1,
+    active: float | None = None,
+    *,
+    step: Time = None,
+    nonnegative: bool = False,
+) -> LLBI:
+    """A stable `LLBI` that suits the dictionary and the data, whatever their scales.
+
+    eta is safe however many atoms are active. gamma gives `active` coefficients at the end of a
+    row's steps, and alpha is the one of five that then leaves the least error.
+
+    Parameters
+    ----------
+    dictionary : (m, n) array
+    stimulus : (T, m) array
+        Of a long one, 5000 steps are used, in four stretches.
+    hold : int
+        Steps for which each row will be shown. Unrelated rows, such as pictures, need tens.
+    active : float
+        By default m / 6, or m / 2 if rows are held; at most n / 4.
+    step, nonnegative
+        As for `LLBI`.
+
+    Warns
+    -----
+    CodeWarning
+        If `hold` is too short, or an offset drowns the signal. The message says what would do.
+
+    Examples
+    --------
+    >>> problem = lb.synthetic()
+    >>> model = lb.fit(problem.dictionary, 1e-6 * problem.stimulus, active=12)
+    >>> lb.compare(model.solve(1e-6 * problem.stimulus)).E_f < 0.1
+    True
+    """
+    model = LLBI(dictionary, step=step, nonnegative=nonnegative)
+    rows, hold = checked_stimulus(model, stimulus), whole("hold", hold)
+    active, sample = _wanted(model, rows, hold, active), fitting_sample(rows, hold)
+    found = Search(sample, hold, active).leak(model)
+    code = plain_code(found.model, sample, hold)
+    if not (warn_if_useless([code], active) or warn_of_offset(code)) and found.miss > 0.25:
+        warn(out_of_reach(found, active))
+    return found.model
+
+
+def fitted_from_rest(model: LLBI, rows: Array, hold: int, active: float | None) -> LLBI:
+    """As `fit`, for rows that are each a trial of their own. Nothing is told of the result."""
+    hold = whole("hold", hold)
+    return Search(rows, hold, _wanted(model, rows, hold, active), apart=True).leak(model).model
+
+
+def _wanted(model: Model, rows: Array, hold: int, active: float | None) -> float:
+    if not rows.any():
+        raise ValueError("stimulus is blank, so there is nothing to fit to")
+    active = usual_active(model, hold) if active is None else active
+    return number("active", active, 0, model.dictionary.shape[1], above=True)
+
+
+def fitting_sample(rows: Array, hold: int) -> Array:
+    """All rows, or stretches from where their energy is."""
+    length = -(-_MOST_FITTED_STEPS // hold // _STRETCHES)
+    if len(rows) <= _STRETCHES * length:
+        return rows
+    energy = np.cumsum(np.abs(rows).max(axis=1))
+    middles = np.searchsorted(energy, (np.arange(_STRETCHES) + 0.5) * energy[-1] / _STRETCHES)
+    firsts = np.clip(middles - length // 2, 0, len(rows) - length)
+    return rows[np.unique(firsts[:, None] + np.arange(length))]
+
+
+def warn_of_offset(code: Code) -> bool:
+    """A code can rebuild a large offset, and so have a small E_f, and still miss the signal."""
+    unit = np.abs(code.stimulus).max() or 1.0
+    missed = np.square((code.stimulus - code.frame_reconstruction) / unit).sum()
+    for offset, call in offsets_of(code.stimulus, 0.9):
+        if missed > POOR * np.square((code.stimulus - offset) / unit).sum():
+            warn(
+                "the code is spent on the stimulus's offset, and misses much of what varies; "
+                f"fit and run on stimulus - {call}",
+                CodeWarning,
             )
-        self.start = math.exp(closest[3])
-        return closest[1], closest[2]
-
-    def _measure(self, model: Model) -> tuple[float, float]:
-        solution = model.solve(self.rows, self.hold)
-        error = mean(stimulus_errors(solution)[self.judged])
-        return float(active_counts(solution)[self.judged].mean()), error or 0.0
-
-
-def _has_closed(low: Trial | None, high: Trial | None) -> bool:
-    """Whether the bracket is too narrow to hold an answer. A divergence is a sharp edge."""
-    return bool(low and high and high[0] - low[0] < (0.01 if low[1] == math.inf else 1e-4))
-
-
-def _next_level(low: Trial | None, high: Trial | None, attempt: int) -> float:
-    if low is None or high is None:
-        level, miss = next(end for end in (low, high) if end)
-        return float(level + np.clip(2 * miss * (attempt + 1), -2, 2))
-    share = low[1] / (low[1] - high[1]) if math.isfinite(low[1] - high[1]) else 0.5
-    return float(low[0] + np.clip(share, 0.1, 0.9) * (high[0] - low[0]))
+            return True
+    return False

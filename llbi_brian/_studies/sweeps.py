@@ -17,8 +17,8 @@ from .._progress import progress_bar
 from .._results.metrics import Comparison
 from .._stimuli.synthetic import Problem
 from .checkpoints import Checkpoints, dataset_digest, point_key
-from .grid import Dataset, Grid, Point, Row, arguments_of, cell, expand
-from .workers import Cluster, on_cluster, on_local_cores
+from .grid import Dataset, Grid, Point, Row, arguments_of, cell, evaluate, expand
+from .workers import Cluster, checked_workers, on_cluster, on_local_cores
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -80,10 +80,7 @@ def sweep(
     """
     pandas = require("pandas", "sweep")
     model, points = checked_model(model), expand(grid, fixed)
-    if workers is not None:
-        workers = whole("workers", workers)
-        if client is not None:
-            raise ValueError("give workers or client, not both: a cluster has its own workers")
+    workers = checked_workers(workers, client)
 
     digests: dict[int | None, str] = {}
     datasets, jobs, keys = {}, {}, []
@@ -102,9 +99,9 @@ def sweep(
     rows = {key: row for key in jobs if (row := checkpoints.read(key))}
     if todo := {key: job for key, job in jobs.items() if key not in rows}:
         if client is None:
-            results = on_local_cores(datasets, todo, workers)
+            results = on_local_cores(evaluate, datasets, todo, workers)
         else:
-            results = on_cluster(datasets, todo, client)
+            results = on_cluster(evaluate, datasets, todo, client)
         with closing(results), progress_bar("sweeping", len(todo), progress, "point") as bar:
             for key, rows[key] in results:
                 checkpoints.write(key, rows[key])

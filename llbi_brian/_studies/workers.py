@@ -1,46 +1,65 @@
-"""Running a sweep's points on local cores or on a Dask cluster."""
+"""Running jobs on local cores or on a Dask cluster."""
 
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Hashable, Mapping
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, TypeAlias, cast
+from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
 
+from .._checks import whole
 from .._imports import brian, require
-from .grid import Dataset, Point, Row, evaluate
 
 if TYPE_CHECKING:
     from distributed import Client
     from distributed.deploy import Cluster as DaskCluster
 
 Cluster: TypeAlias = "Client | DaskCluster | str"
-#: For each point's key: the digest of its dataset, and its settings.
-Jobs: TypeAlias = Mapping[str, tuple[str, Point]]
-Rows: TypeAlias = Generator[tuple[str, Row], None, None]
+Key = TypeVar("Key", bound=Hashable)
+Shared = TypeVar("Shared")
+Own = TypeVar("Own")
+Result = TypeVar("Result")
+
+
+def checked_workers(workers: object, client: object) -> int | None:
+    if workers is not None and client is not None:
+        raise ValueError("give workers or client, not both: a cluster has its own workers")
+    return None if workers is None else whole("workers", workers)
 
 
 def _pack(value: object) -> bytes:
     return bytes(require("cloudpickle", "sweep").dumps(value))
 
 
-def _work(key: str, dataset: bytes, point: bytes) -> tuple[str, Row]:
+def _work(key: Key, work: Callable[..., Result], shared: bytes, own: bytes) -> tuple[Key, Result]:
     """Jobs travel packed: unpacking a time imports Brian2, which a worker's thread must prepare."""
-    if b"brian2" in point:
+    if b"brian2" in own or b"brian2" in shared:
         brian()
     unpack = require("cloudpickle", "sweep").loads
-    return key, evaluate(unpack(dataset), unpack(point))
+    return key, work(unpack(shared), unpack(own))
 
 
-def on_local_cores(datasets: Mapping[str, Dataset], jobs: Jobs, workers: int | None) -> Rows:
+def on_local_cores(
+    work: Callable[[Shared, Own], Result],
+    datasets: Mapping[str, Shared],
+    jobs: Mapping[Key, tuple[str, Own]],
+    workers: int | None,
+) -> Generator[tuple[Key, Result], None, None]:
+    """Each job's key and result, as it is done. A job names its dataset, and has its own part."""
     joblib = require("joblib", "sweep")
     packed = {digest: _pack(dataset) for digest, dataset in datasets.items()}
     count = min(workers or joblib.cpu_count(), len(jobs))
     parallel = joblib.Parallel(count, return_as="generator_unordered", batch_size=1)
     yield from parallel(
-        joblib.delayed(_work)(key, packed[digest], _pack(point))
-        for key, (digest, point) in jobs.items()
+        joblib.delayed(_work)(key, work, packed[digest], _pack(own))
+        for key, (digest, own) in jobs.items()
     )
 
 
-def on_cluster(datasets: Mapping[str, Dataset], jobs: Jobs, cluster: Cluster) -> Rows:
+def on_cluster(
+    work: Callable[[Shared, Own], Result],
+    datasets: Mapping[str, Shared],
+    jobs: Mapping[Key, tuple[str, Own]],
+    cluster: Cluster,
+) -> Generator[tuple[Key, Result], None, None]:
+    """As `on_local_cores`."""
     distributed = require("distributed", "dask")
     with ExitStack() as stack:
         client = cast("Client", cluster)
@@ -49,8 +68,8 @@ def on_cluster(datasets: Mapping[str, Dataset], jobs: Jobs, cluster: Cluster) ->
         # Tasks, unlike scattered data, wait for queued workers and survive lost ones.
         shared = {d: client.submit(bytes, _pack(data), pure=False) for d, data in datasets.items()}
         futures = [
-            client.submit(_work, key, shared[digest], _pack(point), pure=False)
-            for key, (digest, point) in jobs.items()
+            client.submit(_work, key, work, shared[digest], _pack(own), pure=False)
+            for key, (digest, own) in jobs.items()
         ]
         stack.callback(client.cancel, futures)
         for future in distributed.as_completed(futures, loop=client.loop):

@@ -5,15 +5,19 @@ from ._curves import error_vs_spikes, fi_curve
 from ._images import atoms, frames
 from ._in_time import error, traces
 from ._spikes import raster
+from ._trials import fano, psth, tuning
 
 __all__ = [
     "atoms",
     "currents",
     "error",
     "error_vs_spikes",
+    "fano",
     "fi_curve",
     "frames",
+    "psth",
     "raster",
     "traces",
+    "tuning",
     "voltages",
 ]

@@ -14,7 +14,7 @@ from .._network_plan.values import thresholds_of
 from .._neurons.pool import cell_of
 from .._neurons.types import LIF
 from .._results.run import Run, samples_of, setup_of
-from .._types import Array, Quantity
+from .._types import Array, Quantity, Window
 from ._spikes import trains_of
 from ._style import (
     GREEN,
@@ -24,7 +24,6 @@ from ._style import (
     REFERENCE,
     SERIES,
     TIME,
-    Window,
     axes,
     legend_above,
     span_of,

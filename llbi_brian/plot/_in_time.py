@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from .._checks import whole
 from .._model.code import Code, step_ends
 from .._results.metrics import paired
+from .._types import Window
 from ._style import (
     CODE,
     REFERENCE,
     SERIES,
     TIME,
-    Window,
     axes,
     legend_above,
     span_of,

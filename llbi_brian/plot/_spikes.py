@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from .._checks import whole
 from .._results.run import Run, spikes_of
 from .._spikes.cells import Cells
-from .._types import Array, Integers, Numbers
-from ._style import OFF, ON, REFERENCE, TIME, Window, axes, legend_above, span_of, zoomed
+from .._types import Array, Integers, Numbers, Window
+from ._style import OFF, ON, REFERENCE, TIME, axes, legend_above, span_of, zoomed
 
 if TYPE_CHECKING:
     from brian2 import SpikeMonitor

@@ -1,7 +1,6 @@
 """Colours and axes that all plots share."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -9,7 +8,7 @@ from matplotlib.axes import Axes
 from .._checks import in_seconds
 from .._model.code import Code
 from .._model.definition import step_of
-from .._types import Time
+from .._types import Window
 
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.
 ORANGE, SKY, GREEN, BLUE, VERMILION, PURPLE = (
@@ -24,8 +23,6 @@ ON, OFF, REFERENCE = VERMILION, BLUE, "#000000"
 SERIES = (GREEN, ORANGE, PURPLE, SKY, BLUE, VERMILION)
 TIME = "time (ms)"
 CODE = "code u (stimulus units)"
-#: A stretch of time, such as ``(100*ms, 150*ms)``, or None for all of it.
-Window: TypeAlias = tuple[Time, Time] | None
 
 
 def span_of(code: Code) -> tuple[float, float]:

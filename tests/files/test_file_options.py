@@ -7,7 +7,8 @@ import pytest
 import soundfile
 
 import llbi_brian as lb
-from llbi_brian._cli.file_options import add_file_options, read_inputs
+from llbi_brian._cli.file_options import add_file_options
+from llbi_brian._cli.inputs import read_inputs
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -59,7 +60,7 @@ def test_stimulus_and_dictionary_settle_each_other(line):
     inputs = read(line)
     np.testing.assert_array_equal(inputs.stimulus, F)
     np.testing.assert_array_equal(inputs.dictionary, A)
-    assert inputs.write_reconstruction(F, ".") is None
+    assert inputs.medium is None
 
 
 @pytest.mark.parametrize(
@@ -89,11 +90,9 @@ def test_large_frames_are_shrunk_to_fit_the_dictionary():
 
 def test_windowed_recording_comes_back_whole():
     inputs = read("trace.npy --dictionary A.npy --hop 5")
-    path = inputs.write_reconstruction(2 * inputs.stimulus, ".")
+    path = inputs.medium.write(2 * inputs.stimulus, Path()).path
     assert path == Path("reconstruction.npy")
     np.testing.assert_allclose(np.load(path), 2 * F[:, 0])
-    with pytest.raises(ValueError, match="rows has shape"):
-        inputs.write_reconstruction(inputs.stimulus[1:], ".")
 
 
 @pytest.mark.parametrize("channels", [1, 2])
@@ -106,14 +105,14 @@ def test_wav_comes_back_sample_for_sample(channels, options):
     np.testing.assert_array_equal(lb.load_stimulus("in.wav"), samples / 2**15)
     inputs = read(f"in.wav {options}")
     assert inputs.kind == "audio"
-    assert wav_content(inputs.write_reconstruction(inputs.stimulus, ".")) == wav_content("in.wav")
+    assert wav_content(inputs.medium.write(inputs.stimulus, Path()).path) == wav_content("in.wav")
 
 
 @pytest.mark.parametrize(("encoding", "peak"), [("PCM_16", 1), ("PCM_24", 1), ("FLOAT", 1.5)])
 def test_overshoot_clips_and_never_wraps_around(encoding, peak):
     soundfile.write("in.wav", np.full(100, 0.75), 8000, encoding)
     inputs = read("in.wav")
-    path = inputs.write_reconstruction(2 * inputs.stimulus, ".")
+    path = inputs.medium.write(2 * inputs.stimulus, Path()).path
     assert soundfile.info(path).subtype == encoding
     np.testing.assert_allclose(soundfile.read(path)[0], peak, atol=1e-4)
 
@@ -144,7 +143,7 @@ def test_options_that_do_not_fit(line, message):
 
 def test_real_speech_and_video(data):
     speech = read("", data / "0_jackson_0.wav")
-    path = speech.write_reconstruction(speech.stimulus, ".")
+    path = speech.medium.write(speech.stimulus, Path()).path
     assert wav_content(path) == wav_content(data / "0_jackson_0.wav")
     video = read(
         "--frames 3 --dictionary", data / "olshausen_256x384.npy", data / "foreman_cif.264"

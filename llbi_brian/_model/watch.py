@@ -1,0 +1,53 @@
+"""Keeping an eye on a stream's code, whose chunks may each be too short to judge."""
+
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from .._types import Array
+from .code import Code, grain_of
+from .vitals import STEPS_PER_LOOK, Vitals, vitals_of
+
+# Until then a code may rightly be silent, or far behind.
+_GRACE, _REMEMBERED = 100, 400
+
+
+class Watch:
+    def __init__(self) -> None:
+        self._vitals, self._recent = Vitals(), deque[Array](maxlen=_REMEMBERED)
+        self._steps, self._next_look, self._next_verdict = 0, STEPS_PER_LOOK // 2, _GRACE
+        self._unseen: list[Code] = []
+        self._has_fired = self.has_told = False
+
+    def suspicion(self, chunk: Code) -> Vitals | None:
+        """The stream's vitals so far, if they are now worth a diagnosis."""
+        if self.has_told:
+            return None
+        self._recent.extend(chunk.stimulus[-_REMEMBERED:])
+        self._has_fired = self._has_fired or bool(chunk.u.any())
+        self._steps += len(chunk.stimulus) * chunk.hold
+        self._unseen = [*(each for each in self._unseen if each.hold == chunk.hold), chunk]
+        if self._steps < self._next_look:
+            return None
+        latest, self._unseen = vitals_of([_joined(self._unseen)], grain_of(chunk)), []
+        self._next_look = self._steps + STEPS_PER_LOOK // 2
+        self._vitals = replace(self._vitals.joined(latest), fired=self._has_fired)
+        if self._steps < self._next_verdict or self._vitals.symptom is None:
+            return None
+        # A diagnosis that finds nothing is not repeated soon.
+        self._next_verdict = 4 * self._steps
+        if len(self._vitals.worst[0]) >= len(self._recent):
+            return self._vitals
+        return replace(self._vitals, worst=(np.array(self._recent), len(self._recent) - 1))
+
+
+def _joined(chunks: list[Code]) -> Code:
+    """Short chunks as one, in which changes from step to step show."""
+    last = chunks[-1]
+    if len(chunks) == 1 or len(last.stimulus) * last.hold >= STEPS_PER_LOOK // 2:
+        return last
+    stimulus, u = (
+        np.vstack([getattr(each, name) for each in chunks]) for name in ("stimulus", "u")
+    )
+    return Code(model=last.model, stimulus=stimulus, hold=last.hold, start=0, u=u)

@@ -1,0 +1,64 @@
+"""From what was asked to inspected runs, for one stimulus or for many at one resolution."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+from .._compile_and_run.driver import BYTES_PER_SPIKE, FEWER_SPIKES
+from .._memory import require_room
+from .._model.reference import solved
+from .._model.vitals import vitals_of
+from .._network_plan.resolution import open_settings, resolved, spikes_per_step
+from .._network_plan.scale import measure
+from .._network_plan.setup import Setup
+from .._network_plan.values import weight_needs
+from .._results.run import Run
+from .._types import Array, Integers
+from .inspection import Inspector
+from .picking import is_checked, refined
+from .stepping import result_needs
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Batch:
+    asked: Setup
+    stimuli: Sequence[Array]
+    hold: int
+    repeats: int = 1
+    recorded: Integers | None
+    backend: str | None
+
+
+def run_batch(batch: Batch, execute: Callable[[Setup, Inspector], list[Run]]) -> list[Run]:
+    """`execute` runs every repeat of every stimulus on a setup, on the inspector's back end."""
+    asked, stimuli, hold, recorded = batch.asked, batch.stimuli, batch.hold, batch.recorded
+    steps = sum(map(len, stimuli)) * hold * batch.repeats
+    needs = weight_needs(asked) | result_needs(asked, steps, recorded)
+    if is_checked(asked):
+        needs["the reference"] = needs["u"]
+    require_room(needs)
+    references = solved(asked.model, stimuli, hold) if is_checked(asked) else None
+    measured = cache(lambda: measure(asked, stimuli, hold, references))
+    scale = measured() if open_settings(asked) else None
+    inspector = Inspector(batch.backend, measured)
+
+    def run_with(setup: Setup) -> list[Run]:
+        spikes = 0.0 if scale is None else spikes_per_step(setup, scale.total, scale.total_change)
+        of_spikes = {"the spikes": (BYTES_PER_SPIKE * steps * spikes, FEWER_SPIKES)}
+        require_room(needs | weight_needs(setup) | result_needs(setup, steps, recorded) | of_spikes)
+        runs = execute(setup, inspector)
+        inspector.backend = runs[0].backend
+        return runs
+
+    if scale is None:
+        runs, shortfall, has_told = run_with(resolved(asked, None)), None, False
+    else:
+        each = references and [code for code in references for _ in range(batch.repeats)]
+        runs, shortfall, has_told = refined(asked, scale, each, run_with)
+    if not has_told:
+        vitals = vitals_of(runs)
+        if references and vitals.symptom is None:
+            # Ringing that the spikes' noise hides shows in the reference.
+            vitals = vitals_of(references)
+        inspector.inspect(runs, vitals, shortfall)
+    return runs

@@ -1,0 +1,106 @@
+"""Three classic V1 experiments with drifting gratings, on pools of LIF cells and on rates.
+
+Give a dictionary of 16x16 atoms that was learned on natural images: v1.py olshausen_256x384.npy
+Each coefficient is measured at its own best grating and place, as a recorded cell would be.
+"""
+
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+from brian2 import Hz, ms
+
+import llbi_brian as lb
+
+A = lb.load_dictionary(sys.argv[1])
+A /= np.linalg.norm(A, axis=0)
+POOL = lb.Pool(lb.LIF(tau_syn=5 * ms, refractory=2 * ms), size=16, max_rate=200 * Hz)
+CELLS, ROWS, HOLD, WINDOW = (
+    12,
+    100,
+    5,
+    (250 * ms, 500 * ms),
+)  # two cycles at 4 Hz; the second counts
+Y, X = np.mgrid[:16, :16].reshape(2, -1)
+AXES = {
+    "orientation from the best (degrees)": np.arange(-90, 91, 15),
+    "contrast": np.array([0.06, 0.125, 0.25, 0.35, 0.5, 0.7, 1]),
+    "radius of the grating (pixels)": np.array([1, 2, 3, 4, 6, 8, 12, 22]),
+}
+
+
+def preferred(atom):
+    """The atom's best orientation and spatial frequency, and its centre."""
+    spectrum, cycles = np.abs(np.fft.fft2(atom.reshape(16, 16), (64, 64))), np.fft.fftfreq(64)
+    fy, fx = cycles[list(np.unravel_index(spectrum.argmax(), spectrum.shape))]
+    return np.arctan2(fy, fx), np.hypot(fy, fx), atom**2 @ Y, atom**2 @ X
+
+
+def grating(atom, turn=0, contrast=1, radius=22):
+    angle, frequency, y, x = preferred(atom)
+    angle += np.radians(turn)
+    phase = frequency * (X * np.cos(angle) + Y * np.sin(angle)) - np.arange(ROWS)[:, None] / 50
+    return contrast * np.sin(2 * np.pi * phase) * (np.hypot(Y - y, X - x) <= radius)
+
+
+def suppression(curves):
+    return 1 - curves[:, -1] / curves.max(axis=1)
+
+
+def half_width(curves):
+    fine, turns = np.linspace(-90, 90, 721), next(iter(AXES.values()))
+    return [90 * np.mean(np.interp(fine, turns, curve) > curve.max() / 2) for curve in curves]
+
+
+def exponent(curves):
+    """The slope of log response against log contrast, from half to full contrast."""
+    return np.log2(curves[:, -1] / np.maximum(curves[:, -3], 1e-3 * curves[:, -1]))
+
+
+# The most central atoms leave room for a surround.
+features = np.array([preferred(atom) for atom in A.T])
+chosen = np.argsort(np.hypot(*(features[:, 2:] - 7.5).T))[:CELLS]
+conditions = [
+    {name: value}
+    for name, values in zip(("turn", "contrast", "radius"), AXES.values(), strict=True)
+    for value in values
+]
+stimuli = np.array([grating(A[:, j], **each) for j in chosen for each in conditions])
+best = np.vstack([grating(A[:, j]) for j in chosen])
+llbi = lb.fit(A, best, HOLD, active=25)
+slca = lb.calibrate(lb.SLCA(A, rate=llbi.eta), best, 25, hold=HOLD)
+
+
+def own_curves(responses):
+    """Each chosen on cell's responses to its own stimuli, for each experiment."""
+    own = responses.reshape(CELLS, len(conditions), -1)[np.arange(CELLS), :, chosen]
+    return np.split(own, np.cumsum([len(values) for values in AXES.values()])[:-1], axis=1)
+
+
+curves = {}
+for name, model in {"LLBI": llbi, "SLCA": slca}.items():
+    spiking = lb.trials(model, stimuli, POOL, HOLD, timing="continuous")
+    curves[f"{name}, spikes"] = own_curves(spiking.tuning(WINDOW, pooled=True))
+    curves[f"{name}, rates"] = own_curves(model.trials(stimuli, HOLD).tuning(WINDOW))
+    print(model, spiking.neuron, sep="\n")
+drive = np.maximum(stimuli[:, ROWS // 2 :] @ A, 0).mean(axis=1)
+curves["the filter alone"] = own_curves(drive)
+
+figure, panels = plt.subplots(1, 3, figsize=(11, 3.6), sharey=True, layout="constrained")
+styles = [("#009E73", "o"), ("#009E73", "-"), ("#E69F00", "o"), ("#E69F00", "-"), ("0.5", "--")]
+print(f"\nMedians    {'cells':>13} half-width contrast exponent suppression")
+for (name, parts), (colour, style) in zip(curves.items(), styles, strict=True):
+    responding = parts[1][:, -1] > 0
+    parts = [part[responding] for part in parts]
+    figures = half_width(parts[0]), exponent(parts[1]), suppression(parts[2])
+    print(f"{name:20}{responding.sum():4}", *(f"{np.median(each):12.2f}" for each in figures))
+    for ax, part, (label, values) in zip(panels, parts, AXES.items(), strict=True):
+        shares = part / part.max(axis=1, keepdims=True)
+        ax.plot(values, shares.mean(axis=0), style, color=colour, ms=4, label=name)
+        ax.set_xlabel(label)
+        ax.spines[["top", "right"]].set_visible(False)
+panels[0].set_ylabel("response (share of the cell's best)")
+figure.legend(
+    *panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False
+)
+figure.savefig("v1.png", dpi=110)
