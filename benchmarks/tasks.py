@@ -102,6 +102,7 @@ def pools(work: Workload, nengo_dt: float | None = None) -> Figures:
 
 def many_trials(work: Workload, how: str, picked: bool, workers: int | None = None) -> Figures:
     """200 rows, each held for 50 steps from rest: by "trials", or by a "loop" of `simulate`."""
+    import_module("brian2")  # picking needs its units
     model, rows, run_trials = work.model, work.stimulus[::5], lb.trials
     neuron, options = (None, {}) if picked else (lb.Regular(work.gain), {"substeps": work.substeps})
 

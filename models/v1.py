@@ -14,7 +14,7 @@ import llbi_brian as lb
 
 A = lb.load_dictionary(sys.argv[1])
 A /= np.linalg.norm(A, axis=0)
-POOL = lb.Pool(lb.LIF(tau_syn=5 * ms, refractory=2 * ms), size=16, max_rate=200 * Hz)
+POOL = lb.Pool(lb.LIF(tau_syn=5 * ms, refractory=2 * ms), size=32, max_rate=200 * Hz)
 CELLS, ROWS, HOLD, WINDOW = (
     12,
     100,
@@ -88,12 +88,16 @@ curves["the filter alone"] = own_curves(drive)
 
 figure, panels = plt.subplots(1, 3, figsize=(11, 3.6), sharey=True, layout="constrained")
 styles = [("#009E73", "o"), ("#009E73", "-"), ("#E69F00", "o"), ("#E69F00", "-"), ("0.5", "--")]
-print(f"\nMedians    {'cells':>13} half-width contrast exponent suppression")
+print(f"\nMedians    {'cells':>13} half-width contrast exponent suppression  cells over 0.25")
 for (name, parts), (colour, style) in zip(curves.items(), styles, strict=True):
     responding = parts[1][:, -1] > 0
     parts = [part[responding] for part in parts]
     figures = half_width(parts[0]), exponent(parts[1]), suppression(parts[2])
-    print(f"{name:20}{responding.sum():4}", *(f"{np.median(each):12.2f}" for each in figures))
+    print(
+        f"{name:20}{responding.sum():4}",
+        *(f"{np.median(each):12.2f}" for each in figures),
+        f"{(figures[2] > 0.25).sum():12}",
+    )
     for ax, part, (label, values) in zip(panels, parts, AXES.items(), strict=True):
         shares = part / part.max(axis=1, keepdims=True)
         ax.plot(values, shares.mean(axis=0), style, color=colour, ms=4, label=name)

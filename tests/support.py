@@ -20,6 +20,10 @@ SPIKING = [lb.Regular(10), lb.Poisson(10), lb.LIF(0.1, 2 * ms), lb.Delta(0.05)]
 NEURONS = [lb.Rate(), *SPIKING]
 
 
+#: For tests of cells or of arithmetic, whose code is not meant to stand for the stimulus.
+any_code = pytest.mark.filterwarnings("ignore::llbi_brian.CodeWarning")
+
+
 def each(neurons):
     return pytest.mark.parametrize("neuron", neurons, ids=lambda neuron: type(neuron).__name__)
 

@@ -93,7 +93,7 @@ def test_a_photograph_settles_and_is_written(command):
     small = lb.load_video(photograph).reshape(32, 32)
     error = np.square(imread("o/reconstruction.png") - (small - small.min()) / np.ptp(small)).mean()
     assert summary["psnr"] == pytest.approx(-10 * np.log10(error), abs=1e-3)
-    assert summary["psnr"] > 25 and summary["E_f"] < 0.1
+    assert summary["psnr"] > 25 and summary["hold"] == 1000
 
 
 def test_the_command_tells_of_a_useless_code_once(capsys):

@@ -204,11 +204,11 @@ def patches(data):
 @pytest.mark.parametrize("name", ["digits", "patches"])
 def test_learned_dictionaries_oscillate_when_calibrated_and_need_no_tuning_with_fit(name, request):
     atoms, rows = request.getfixturevalue(name)
-    model, message = one_warning(
-        lambda: lb.calibrate(lb.LLBI(atoms), rows, 20, hold=50), lb.CodeWarning, "eta is too large"
-    )
+    with pytest.raises((lb.CodeWarning, lb.DivergenceError), match="eta=") as caught:
+        lb.calibrate(lb.LLBI(atoms), rows, 20, hold=50)
+    eta = float(re.search(r"eta=([\d.]+)", str(caught.value))[1])
     for mended in (
-        lb.calibrate(model.replace(**mend_in(message)), rows, 20, hold=50),
+        lb.calibrate(lb.LLBI(atoms, eta=eta), rows, 20, hold=50),
         lb.fit(atoms, rows, hold=50, active=20),
     ):
         code = mended.solve(rows, 50)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from brian2 import ms
-from support import SPIKING, each
+from support import SPIKING, any_code, each
 
 import llbi_brian as lb
 from llbi_brian.decoders import Count, Exponential, InterSpikeInterval, RunningSum
@@ -69,6 +69,7 @@ def test_every_decoder_finds_a_constant_code(small, model, neuron, decoder):
     np.testing.assert_allclose(run.u_on - run.u_off, run.u, atol=1e-9)
 
 
+@any_code
 @each([lb.Regular(500), lb.LIF(0.002, 2 * ms), lb.Delta(0.001)])
 @pytest.mark.parametrize("decoder", [Count(), Count(8 * ms), Exponential(5 * ms)], ids=repr)
 def test_the_stated_lag_is_how_far_a_ramp_falls_behind(neuron, decoder):

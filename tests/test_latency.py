@@ -5,7 +5,7 @@ import pytest
 from brian2 import ms
 from hypothesis import given
 from hypothesis import strategies as st
-from support import advised, assert_same_run
+from support import advised, any_code, assert_same_run
 
 import llbi_brian as lb
 
@@ -22,6 +22,7 @@ def test_experiment_4_1_takes_ten_spikes_a_step():
         assert figures.spikes_per_step == pytest.approx(figures.reference_active, rel=0.03)
 
 
+@any_code
 @given(value=st.floats(-2, 2), substeps=st.integers(2, 300))
 def test_one_spike_comes_as_much_before_the_steps_end_as_the_value_is_large(value, substeps):
     run = lb.simulate(UNCOUPLED, np.full(8, value * 1e6 / 8), lb.Latency(2), 2, substeps=substeps)
@@ -68,6 +69,7 @@ def test_what_makes_no_sense_is_refused(small, model):
         lb.simulate(model, small.stimulus, lb.Latency()).decode(lb.decoders.InterSpikeInterval())
 
 
+@any_code
 @pytest.mark.parametrize(
     ("neuron", "mean_wait"), [(lb.Latency(2), 0), (lb.Regular(1), np.sqrt(3) * 0.05)]
 )

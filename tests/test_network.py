@@ -6,7 +6,7 @@ from brian2 import ms
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
-from support import NEURONS, SPIKING, assert_same_run, each
+from support import NEURONS, SPIKING, any_code, assert_same_run, each
 
 import llbi_brian as lb
 
@@ -127,6 +127,7 @@ def test_products_without_the_gram_matrix_give_the_same_spikes(monkeypatch, form
     assert_same_run(lb.simulate(model, F, backend=backend, **options), expected)
 
 
+@any_code
 @each(SPIKING)
 @pytest.mark.parametrize("timing", ["clocked", "continuous"])
 def test_a_silent_neurons_voltage_decays_by_alpha_each_step(small, model, neuron, timing):
@@ -139,6 +140,7 @@ def test_a_silent_neurons_voltage_decays_by_alpha_each_step(small, model, neuron
     np.testing.assert_allclose(run.v_on, expected, rtol=1e-12)
 
 
+@any_code
 @given(seed=st.integers(0, 1000), gain=st.floats(1, 60), gamma=st.floats(0, 0.5))
 def test_regular_spikes_are_the_code_and_a_pair_never_fires_in_one_step(model, seed, gain, gamma):
     stimulus = np.random.default_rng(seed).normal(size=(30, 8))
@@ -163,6 +165,7 @@ def test_every_spiking_type_runs_every_kind_of_model(small, model, neuron, kind)
     assert lb.compare(lb.simulate(model, small.stimulus, neuron, seed=0)).deviation < 0.03
 
 
+@any_code
 def test_poisson_counts_are_poisson_and_follow_the_seed():
     # With no memory and a tiny dictionary, every u is 0.5 throughout.
     model = lb.LLBI(1e-6 * np.ones((8, 12)), alpha=0, eta=1, gamma=0.5)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from brian2 import have_same_dimensions, ms, mV, volt
 from scipy import stats
-from support import assert_same_run
+from support import any_code, assert_same_run
 
 import llbi_brian as lb
 from llbi_brian._network_plan import draws
@@ -68,6 +68,7 @@ class Held(lb.Neuron):
     spike_size = 0.01
 
 
+@any_code
 def test_a_refractory_field_is_obeyed_and_holds_the_membrane(small, model):
     run = lb.simulate(
         model, 500 * small.stimulus[0], Held(), 10, record=lb.Probe("v", range(24)), **NUMPY
@@ -80,6 +81,7 @@ def test_a_refractory_field_is_obeyed_and_holds_the_membrane(small, model):
     assert len(free.spikes) > 5 * len(run.spikes)
 
 
+@any_code
 def test_a_refractory_field_that_is_no_time_is_told(small, model):
     @dataclass(frozen=True)
     class Unitless(Held):
@@ -146,6 +148,7 @@ def test_poisson_counts_are_scipys_quantiles(mean):
     np.testing.assert_array_equal(draws.poisson(lots, mean), stats.poisson.ppf(lots, mean))
 
 
+@any_code
 def test_a_clocked_u_of_another_membrane_warns_and_the_way_out_is_exact(small, model):
     @dataclass(frozen=True)
     class Leakier(lb.Neuron):

@@ -9,7 +9,7 @@ import pytest
 from brian2 import Hz, ms
 from hypothesis import given
 from hypothesis import strategies as st
-from support import NEURONS, ROOT, advised, assert_same_run, each, run_python
+from support import NEURONS, ROOT, advised, any_code, assert_same_run, each, run_python
 
 import llbi_brian as lb
 
@@ -81,6 +81,7 @@ def test_a_pool_of_one_is_the_neuron(small, model, neuron):
     assert_same_run(pooled, alone)
 
 
+@any_code
 @given(gain=st.floats(2, 40), seed=st.integers(0, 100))
 def test_regular_cells_take_turns_at_the_single_cells_spikes(model, gain, seed):
     stimulus = np.random.default_rng(seed).normal(size=(20, 8))
@@ -92,6 +93,7 @@ def test_regular_cells_take_turns_at_the_single_cells_spikes(model, gain, seed):
     assert np.ptp(counts, axis=1).max() <= 1
 
 
+@any_code
 def test_the_mean_voltage_is_llbis_less_the_code():
     # With a tiny dictionary there is no lateral input, so v is the reference's.
     model = lb.LLBI(1e-6 * np.eye(8, 12) + 1e-6 * np.eye(8, 12, 8), 0.9, 0.1, 0.3)
@@ -248,6 +250,7 @@ def test_rate_coders_obey_a_refractory_period(small, model, neuron):
     assert run.saturated
 
 
+@any_code
 @pytest.mark.parametrize("timing", ["clocked", "continuous"])
 def test_a_synapse_keeps_a_rate_codes_scale_and_delays_it_as_stated(timing):
     model = lb.LLBI(1e-6 * np.ones((8, 12)), alpha=1, eta=1, gamma=0)

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 from sklearn.linear_model import ElasticNet, Lasso
+from support import any_code
 
 import llbi_brian as lb
 
@@ -66,6 +67,7 @@ def test_tau_m_sets_alpha(small):
     assert model.replace(tau_m=[5 * ms, 10 * ms] * 6).alpha[:2] == pytest.approx(np.exp([-1, -0.5]))
 
 
+@any_code
 def test_a_kronecker_dictionary_solves_as_its_matrix():
     A = lb.dct_dictionary((3, 5))
     F = np.random.default_rng(0).normal(size=(20, 15))
@@ -90,6 +92,7 @@ def test_the_reference_streams_exactly(small, model, cuts):
         np.testing.assert_array_equal(joined, np.asarray(getattr(whole, name)))
 
 
+@any_code
 @given(seed=st.integers(0, 1000), norm=st.floats(2, 50), alpha=st.floats(0, 1))
 def test_the_eta_that_a_divergence_advises_is_safe(small, seed, norm, alpha):
     model = lb.LLBI(norm * lb.gaussian_dictionary(8, 12, seed), alpha, eta=5, gamma=0.01)

@@ -3,6 +3,7 @@ import pytest
 from brian2 import ms
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import any_code
 
 import llbi_brian as lb
 
@@ -13,6 +14,7 @@ def mean_active(model, skip=0):
     return np.count_nonzero(model.solve(PROBLEM.stimulus).u[skip:], axis=1).mean()
 
 
+@any_code
 @settings(max_examples=10)
 @given(active=st.floats(1, 40), kind=st.sampled_from([lb.LLBI, lb.SLCA]))
 def test_calibration_reaches_the_wanted_sparsity(active, kind):

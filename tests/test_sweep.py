@@ -31,7 +31,7 @@ def evaluated(monkeypatch):
         points.append(point)
         return grid.evaluate(dataset, point)
 
-    monkeypatch.setattr("llbi_brian._studies.workers.evaluate", counting)
+    monkeypatch.setattr("llbi_brian._studies.sweeps.evaluate", counting)
     return points
 
 

@@ -79,7 +79,7 @@ def test_spikes_grow_with_contrast_and_a_loop_of_simulate_is_told_once(small):
     assert "picked    gain, substeps" in repr(looped[0])
     assert "picked" not in repr(lb.simulate(model, shown[0], lb.Regular(10), substeps=50))
     counts = np.array([len(run.spikes) for run in lb.trials(model, shown)])
-    np.testing.assert_allclose(counts[1:] / counts[:-1], 2, rtol=0.25)
+    assert (counts[1:] > 2 * counts[:-1]).all()  # more than in proportion, for the threshold
 
 
 def test_psths_tuning_and_fano_factors_are_elephants(batch):

@@ -35,7 +35,7 @@ def overview(
     plot.traces(result, reference, ax=code).set_title("Largest coefficients", loc="left")
     title = f"Distance from the reference: {100 * comparison.deviation:.2g}% overall"
     if comparison.reference_E_f is not None:
-        title += f". The reference itself misses {comparison.reference_E_f:.0%} of the stimulus"
+        title += f". The reference's own error E_f: {comparison.reference_E_f:.2g}"
     plot.error(result, reference, distance).set_title(title, loc="left")
     return figure
 

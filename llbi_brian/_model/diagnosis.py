@@ -206,13 +206,13 @@ def diagnosis(
     if vitals.symptom in (OSCILLATES, RUNS_AWAY, EXPLAINS_NOTHING) and (
         offset := case.offset_mend()
     ):
-        instead = f"; or use {' and '.join(mend.settings)}" if mend else ""
+        instead = f"; or use {', '.join(mend.settings)}" if mend else ""
         cause = "the stimulus has an offset, which turns on too many atoms at once"
         return f"{opening(vitals)}: {cause}; {offset}{instead}"
     if mend is not None:
         is_slow = mend.hold != hold and len(mend.causes) == 1 and vitals.fired
         start = opening(vitals, UNSETTLED if is_slow else None)
-        return f"{start}: {', and '.join(mend.causes)}; use {' and '.join(mend.settings)}"
+        return f"{start}: {', and '.join(mend.causes)}; use {', '.join(mend.settings)}"
     if vitals.symptom == UNSETTLED:
         return None
     return (

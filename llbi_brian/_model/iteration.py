@@ -14,7 +14,7 @@ from .._types import Array, PerAtom
 RUNAWAY = 1e3
 # Advice stays this far inside the stability bound, where the code no longer rings.
 _MARGIN = 0.75
-_AT_ONCE = 1 << 14
+_AT_ONCE, _ONE_THREAD = 1 << 16, 1 << 18
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -118,11 +118,11 @@ def from_rest(iteration: Iteration, stimuli: Sequence[Array], hold: int) -> list
     n, found = iteration.dictionary.shape[1], dict[int, Array]()
     if len(stimuli) == 1:
         return [advance(iteration, State(np.zeros(n)), stimuli[0], hold)[0]]
+    # Small products stay below the size at which BLAS starts threads: on a busy machine they crawl.
+    most = _ONE_THREAD // iteration.dictionary.entries
+    most = most if most >= 8 else min(64, _AT_ONCE // n + 1)
     for length in {len(rows) for rows in stimuli}:
-        alike, most = (
-            [k for k, rows in enumerate(stimuli) if len(rows) == length],
-            _AT_ONCE // n + 1,
-        )
+        alike = [k for k, rows in enumerate(stimuli) if len(rows) == length]
         for group in (alike[first : first + most] for first in range(0, len(alike), most)):
             stacked = np.stack([stimuli[k] for k in group], axis=1)
             u = advance(iteration, State(np.zeros((len(group), n))), stacked, hold)[0]

@@ -12,6 +12,7 @@ from .code import Code
 from .definition import Definition, iteration_of
 from .errors import active_counts, mean, stimulus_errors
 from .iteration import from_rest
+from .vitals import POOR, vitals_of
 
 _AIM, _MOST_TRIES = 0.01, 40
 # Membrane time constants, in steps. A longer one must lower the error by this share to be taken.
@@ -39,6 +40,7 @@ class Found(Generic[AnyModel]):
     #: The share by which its active count is off.
     miss: float
     error: float
+    is_sound: bool = False
     #: Why no lower threshold could be tried, if so.
     divergence: DivergenceError | None = None
 
@@ -65,13 +67,13 @@ class Search:
         for attempt in range(_MOST_TRIES):
             trial = model.replace(**{name: math.exp(level) * shape})
             try:
-                count, error = self._measure(trial)
+                count, error, is_sound = self._measure(trial)
             except DivergenceError as failure:
                 # Too many coefficients are active at once, so the threshold is too low.
-                count, error, diverged = math.inf, math.inf, failure
+                count, error, is_sound, diverged = math.inf, math.inf, False, failure
             miss = math.log(count / self._active) if count else -math.inf
             if abs(count / self._active - 1) < closest.miss:
-                closest = Found(trial, abs(count / self._active - 1), error)
+                closest = Found(trial, abs(count / self._active - 1), error, is_sound)
                 self._start = math.exp(level)
             low, high = ((level, miss), high) if miss > 0 else (low, (level, miss))
             is_as_dense_as_can_be = low is None and level < floor
@@ -89,20 +91,40 @@ class Search:
 
         middle = len(_TIME_CONSTANTS) // 2
         best = usual = tried(middle)
-        for places in (range(middle + 1, len(_TIME_CONSTANTS)), reversed(range(middle))):
-            for found in map(tried, places if best is usual else ()):
-                is_close = found.miss <= max(best.miss, 3 * _AIM)
-                if not (is_close and found.error < (1 - _WORTH_IT) * best.error):
-                    break
+        for found in map(tried, range(middle + 1, len(_TIME_CONSTANTS)) if usual.is_sound else ()):
+            if not _is_better(found, best):
+                break
+            best = found
+        for found in map(tried, reversed(range(middle)) if best is usual else ()):
+            if _is_better(found, best):
                 best = found
+            elif best.is_sound:
+                break
         return best
 
-    def _measure(self, model: Definition) -> tuple[float, float]:
+    def _measure(self, model: Definition) -> tuple[float, float, bool]:
         stimuli = list(self._rows[:, None]) if self._apart else [self._rows]
         u = np.concatenate(from_rest(iteration_of(model), stimuli, self._hold))
         code = Code(model=model, stimulus=self._rows, hold=self._hold, start=0, u=u)
+        vitals = vitals_of([code], looks=32)
+        # With a margin, as these rows may be a sample of others.
+        is_sound = vitals.symptom is None and not (
+            vitals.is_improving and vitals.error > POOR / 1.5
+        )
         error = mean(stimulus_errors(code)[self._judged])
-        return float(active_counts(code)[self._judged].mean()), error or 0.0
+        return (
+            float(active_counts(code)[self._judged].mean()),
+            error or 0.0,
+            is_sound,
+        )
+
+
+def _is_better(found: Found[AnyModel], best: Found[AnyModel]) -> bool:
+    if found.miss > max(best.miss, 3 * _AIM):
+        return False
+    if found.is_sound != best.is_sound:
+        return found.is_sound
+    return found.error < (1 - _WORTH_IT) * best.error
 
 
 def stable(model: AnyModel) -> AnyModel:

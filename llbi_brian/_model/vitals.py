@@ -1,7 +1,9 @@
 """A quick look at a code, at a few of its steps, for signs that it is of no use."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,7 +19,8 @@ SILENT, RUNS_AWAY, OSCILLATES = "is silent", "runs away", "oscillates"
 EXPLAINS_NOTHING, UNSETTLED = "explains almost nothing", "never settles"
 #: One look for so many steps keeps their cost to a few percent of any run's.
 STEPS_PER_LOOK = 64
-_FEWEST_LOOKS, _MOST_LOOKS = 6, 16
+_FEWEST_LOOKS, _MOST_LOOKS = 6, 10
+_is_unjudged = ContextVar("is_unjudged", default=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,8 +33,8 @@ class Vitals:
     #: E_f at the end of a row's steps, and halfway through them.
     error: float = 0.0
     halfway_error: float = 0.0
-    #: How much of one step's change the next takes back.
-    swing: float = 0.0
+    #: The share of rows in which a step takes back much of the one before.
+    ringing: float = 0.0
     #: How much the stimulus changed in those steps, and from one row to the next.
     input_change: float = 0.0
     jump: float = 0.0
@@ -46,7 +49,7 @@ class Vitals:
             return SILENT
         if not self.error < 10:
             return RUNS_AWAY
-        if self.swing > 0.04 + 4 * self.input_change:
+        if self.ringing >= 0.4:
             return OSCILLATES
         if self.error > USELESS:
             return EXPLAINS_NOTHING
@@ -62,14 +65,26 @@ class Vitals:
         share = (other.size / size) ** 2 if size else 0.0
         means = {
             name: (1 - share) * getattr(self, name) + share * getattr(other, name)
-            for name in ("error", "halfway_error", "swing", "input_change", "jump")
+            for name in ("error", "halfway_error", "ringing", "input_change", "jump")
         }
         worst = other.worst if other.error >= self.error else self.worst
         return Vitals(size=size, fired=self.fired or other.fired, worst=worst, **means)
 
 
+@contextmanager
+def unjudged() -> Iterator[None]:
+    """For measurements of cells, whose code is not meant to stand for the stimulus."""
+    token = _is_unjudged.set(True)
+    try:
+        yield
+    finally:
+        _is_unjudged.reset(token)
+
+
 def vitals_of(codes: Sequence[Code], grain: float | None = None, looks: int = 0) -> Vitals:
     """Of codes of one model and hold. Those of spikes, each worth `grain`, are averaged first."""
+    if _is_unjudged.get():
+        return Vitals()
     first = codes[0]
     hold, grain = first.hold, grain_of(first) if grain is None else grain
     stimulus = first.stimulus if len(codes) == 1 else np.vstack([code.stimulus for code in codes])
@@ -96,8 +111,10 @@ def vitals_of(codes: Sequence[Code], grain: float | None = None, looks: int = 0)
         )
         errors = _dot(f - settled) / energies[chosen]
         shares = weights / looks / energies[chosen]
-        # Random spikes swing too: by their variance, which feedback can amplify several times.
-        is_noise = -weights @ _dot(u[:, 2], u[:, 3]) < 8 * grain / unit * weights @ np.abs(
+        input_change = float(shares @ _dot(f - before))
+        swings = -_dot(change, earlier) / energies[chosen]
+        # Random spikes swing too: by their variance, which feedback can amplify tenfold.
+        is_noise = -weights @ _dot(u[:, 2], u[:, 3]) < 20 * grain / unit * weights @ np.abs(
             u[:, 4]
         ).sum(1)
         code, row = places[int(errors.argmax())]
@@ -106,8 +123,10 @@ def vitals_of(codes: Sequence[Code], grain: float | None = None, looks: int = 0)
             fired=bool(u.any()) or any(code.u.any() for code in codes),
             error=float(weights @ errors / looks),
             halfway_error=float(shares @ _dot(f - halfway)),
-            swing=0.0 if is_noise else float(-shares @ _dot(change, earlier)),
-            input_change=float(shares @ _dot(f - before)),
+            ringing=0.0
+            if is_noise
+            else float(weights @ (swings > 0.04 + 4 * input_change) / looks),
+            input_change=input_change,
             jump=float(shares @ _dot(f - previous)),
             worst=(code.stimulus, row),
         )

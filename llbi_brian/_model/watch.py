@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Array
 from .code import Code, grain_of
-from .vitals import STEPS_PER_LOOK, Vitals, vitals_of
+from .vitals import RUNS_AWAY, STEPS_PER_LOOK, Vitals, vitals_of
 
 # Until then a code may rightly be silent, or far behind.
 _GRACE, _REMEMBERED = 100, 400
@@ -20,7 +20,11 @@ class Watch:
         self._unseen: list[Code] = []
         self._has_fired = self.has_told = False
 
-    def suspicion(self, chunk: Code) -> Vitals | None:
+    @property
+    def has_run_away(self) -> bool:
+        return self._vitals.symptom == RUNS_AWAY
+
+    def suspicion(self, chunk: Code, *, is_urgent: bool = False) -> Vitals | None:
         """The stream's vitals so far, if they are now worth a diagnosis."""
         if self.has_told:
             return None
@@ -28,12 +32,13 @@ class Watch:
         self._has_fired = self._has_fired or bool(chunk.u.any())
         self._steps += len(chunk.stimulus) * chunk.hold
         self._unseen = [*(each for each in self._unseen if each.hold == chunk.hold), chunk]
-        if self._steps < self._next_look:
+        if self._steps < self._next_look and not is_urgent:
             return None
         latest, self._unseen = vitals_of([_joined(self._unseen)], grain_of(chunk)), []
         self._next_look = self._steps + STEPS_PER_LOOK // 2
         self._vitals = replace(self._vitals.joined(latest), fired=self._has_fired)
-        if self._steps < self._next_verdict or self._vitals.symptom is None:
+        is_due = self._steps >= self._next_verdict or (is_urgent and self.has_run_away)
+        if not is_due or self._vitals.symptom is None:
             return None
         # A diagnosis that finds nothing is not repeated soon.
         self._next_verdict = 4 * self._steps

@@ -107,7 +107,9 @@ class Stream:
                 driver.on_saturation = partial(inspector.look_early, self._setup, rows, hold)
             run, position = advance(driver, self._setup, self._position, rows, hold, self._recorded)
             driver.on_saturation = None
-            inspector.inspect([run], self._watch.suspicion(run))
+            # A runaway's saturation is no news, and its usual advice would mislead.
+            inspector.has_told |= self._watch.has_told and self._watch.has_run_away
+            inspector.inspect([run], self._watch.suspicion(run, is_urgent=bool(run.saturated)))
             self._watch.has_told |= inspector.has_told
             self._position, self._state = position, driver.state()
         except BaseException:

@@ -152,14 +152,12 @@ def _wanted(model: Model, rows: Array, hold: int, active: float | None) -> float
 
 
 def fitting_sample(rows: Array, hold: int) -> Array:
-    """All rows, or stretches from where their energy is."""
+    """All rows, or stretches that are evenly spread over those that are not blank."""
     length = -(-_MOST_FITTED_STEPS // hold // _STRETCHES)
-    if len(rows) <= _STRETCHES * length:
+    if len(rows) <= _STRETCHES * length or not len(shown := np.flatnonzero(rows.any(axis=1))):
         return rows
-    energy = np.cumsum(np.abs(rows).max(axis=1))
-    middles = np.searchsorted(energy, (np.arange(_STRETCHES) + 0.5) * energy[-1] / _STRETCHES)
-    firsts = np.clip(middles - length // 2, 0, len(rows) - length)
-    return rows[np.unique(firsts[:, None] + np.arange(length))]
+    firsts = shown[np.linspace(0, max(len(shown) - length, 0), _STRETCHES).astype(int)]
+    return rows[np.unique(np.minimum(firsts[:, None] + np.arange(length), len(rows) - 1))]
 
 
 def warn_of_offset(code: Code) -> bool:

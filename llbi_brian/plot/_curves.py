@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from .._checks import number
 from .._model.definition import iteration_of
 from .._model.models import LLBI
+from .._model.vitals import unjudged
 from .._neurons.base import Neuron, type_name
 from .._results.metrics import compare
 from .._results.run import Run, spikes_of
@@ -34,7 +35,8 @@ def fi_curve(neuron: Neuron | None = None, gamma: float = 1.0, ax: Axes | None =
     gamma = number("gamma", gamma, above=True)
     levels = np.linspace(-3 * gamma, 3 * gamma, _LEVELS)
     model = LLBI(_TINY * np.eye(_LEVELS), alpha=0.9, eta=0.1, gamma=gamma)
-    run = simulate(model, [levels / _TINY], neuron, hold=_SETTLING + _MEASURED, seed=0)
+    with unjudged():
+        run = simulate(model, [levels / _TINY], neuron, hold=_SETTLING + _MEASURED, seed=0)
     measured, spikes = run.u[_SETTLING:].mean(axis=0), spikes_of(run)
 
     ax = axes(ax, (5, 3.5))
