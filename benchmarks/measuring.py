@@ -46,24 +46,35 @@ def measure(
     repeats: int = 1,
     cache: Path | None = None,
     interval: float = _POLL_SECONDS,
+    cores: int | None = None,
     **options: Any,
 ) -> Figures:
     """The medians of what a function of `tasks` reports. `cache` replaces the build cache."""
     command = [sys.executable, "-m", "benchmarks.tasks", task, json.dumps(options, default=str)]
     results = []
     for _ in range(repeats):
-        whole, output = watch(command, interval, **({"LLBI_BRIAN_CACHE": cache} if cache else {}))
+        settings = {"LLBI_BRIAN_CACHE": cache, "OMP_NUM_THREADS": cores}
+        whole, output = watch(command, interval, **{k: v for k, v in settings.items() if v})
         results.append({"megabytes": whole["megabytes"]} | json.loads(output.splitlines()[-1]))
     return {name: statistics.median(each[name] for each in results) for name in results[0]}
 
 
-def floor(neurons: int, time_steps: int, folder: Path) -> float:
-    """The seconds that a bare compiled loop takes for that many neuron updates."""
+def floor(neurons: int, steps: int, substeps: int, folder: Path) -> float:
+    """The seconds that the fastest bare compiled loop takes for that many neuron updates."""
     source, program = Path(__file__).with_name("floor.cpp"), folder / "floor"
     flags = ["-O3", "-march=native", "-fno-trapping-math"]
     flags += ["-mprefer-vector-width=512"] * (os.uname().machine == "x86_64")
-    sizes = [f"-DNEURONS={neurons}", f"-DTIME_STEPS={time_steps}"]
-    subprocess.run(
-        [os.environ.get("CXX", "g++"), *flags, *sizes, source, "-o", program], check=True
-    )
-    return min(float(subprocess.check_output([program]).split()[0]) for _ in range(3))
+    timed_steps, seconds = min(steps, max(1, 10**9 // (neurons * substeps))), []
+    for lanes, together in ((32, 1), (32, substeps), (64, substeps)):
+        sizes = {
+            "NEURONS": neurons,
+            "TIME_STEPS": timed_steps * substeps,
+            "LANES": lanes,
+            "TOGETHER": together,
+        }
+        defined = [f"-D{name}={value}" for name, value in sizes.items()]
+        subprocess.run(
+            [os.environ.get("CXX", "g++"), *flags, *defined, source, "-o", program], check=True
+        )
+        seconds += [float(subprocess.check_output([program]).split()[0]) for _ in range(5)]
+    return min(seconds) * steps / timed_steps

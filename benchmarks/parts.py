@@ -69,7 +69,7 @@ def synthetic(places: Places) -> Rows:
     """Experiment 4.1: Regular(gain=20), 100 substeps, 256 neurons, 1000 steps"""
     found = _against_peers({}, places.scratch, repeats=5)
     found["Nengo"] = measure("nengo", work={})
-    yield from _peer_rows(found, floor(256, 1000 * 100, places.scratch))
+    yield from _peer_rows(found, floor(256, 1000, 100, places.scratch))
 
 
 def video(places: Places) -> Rows:
@@ -80,7 +80,51 @@ def video(places: Places) -> Rows:
     # A line through two lengths, so that the time to build counts once.
     long["seconds"] += (long["seconds"] - short["seconds"]) / (more - few) * (100 - more)
     found[f"Nengo, {more} frames, time scaled to 100"] = long
-    yield from _peer_rows(found, floor(8192, 3300 * 25, places.scratch))
+    yield from _peer_rows(found, floor(8192, 3300, 25, places.scratch))
+
+
+def floors(places: Places) -> Rows:
+    """Against the bare loop of as many updates, one core each: Regular, build cached"""
+    yield ["", "bare loop (s)", "`simulate` (s)", "ratio", "with its result decoded (s)", "ratio"]
+    for label, work, result, updates, repeats in (
+        ("experiment 4.1; u", {}, "u", (256, 1000, 100), 9),
+        ("video at 32x32; u", places.clip(), "u", (8192, 3300, 25), 5),
+        (
+            "video at full size; frame means",
+            places.clip(size=0),
+            "frame_means",
+            (811_008, 3300, 16),
+            1,
+        ),
+    ):
+        found = cached(work, repeats, judge=False, result=result, cores=1, interval=0.2)
+        bare, times = floor(*updates, places.scratch), (found["simulating"], found["seconds"])
+        yield [label, f"{bare:.3g}", *(x for t in times for x in (f"{t:.3g}", f"{t / bare:.1f}"))]
+
+
+def full_size(places: Places) -> Rows:
+    """The video at full size: Regular(gain=5), 16 substeps, 811,008 neurons"""
+    short, options = places.clip(size=0, frames=30), {"result": "frame_means", "interval": 0.1}
+    yield ["", *_COLUMNS[:2], "ratio"]
+    one, two = (cached(short, 3, judge=False, cores=count, **options) for count in (1, 2))
+    yield ["`simulate`, 30 frames, one core", f"{one['simulating']:.3g}", "", ""]
+    yield [
+        "two cores",
+        f"{two['simulating']:.3g}",
+        "",
+        f"{one['simulating'] / two['simulating']:.2f} times as fast",
+    ]
+    for work in (short, places.clip(size=0)):
+        found = measure("ours", work=work, **options)
+        label = f"{work.get('frames', 100)} frames; memory with `frame_means` and `compare`"
+        yield [label, *_cost(found), f"{found['frame_deviation']:.2%} off on frame means"]
+    for cores in (1, 2):
+        ours, peer = (
+            measure(task, work=places.clip(size=0, frames=10), cores=cores, repeats=3, interval=0.5)
+            for task in ("solve", "torch_loop")
+        )
+        yield [f"`solve`, 10 frames, {cores} core(s)", *_cost(ours), ""]
+        yield ["PyTorch", *_cost(peer), f"{peer['seconds'] / ours['seconds']:.2f} times `solve`"]
 
 
 def pools(places: Places) -> Rows:
@@ -161,9 +205,10 @@ def sizes(places: Places) -> Rows:
         "20 frames of 64x64 (32,768 neurons)": {"frames": 20, "size": 64},
     }.items():
         found = cached(places.clip(**shape), 3, judge=False)
-        yield [label, *_cost(found), f"{found['seconds'] / whole['seconds']:.1f} times the first"]
+        ratios = (found[name] / whole[name] for name in ("seconds", "simulating"))
+        yield [label, *_cost(found), "{:.1f} times the first; {:.1f} without u".format(*ratios)]
     push = measure("stream", work=places.clip(), repeats=3)
-    share = 100 * push["seconds"] / whole["seconds"]
+    share = 100 * push["seconds"] / whole["simulating"]
     yield ["`Stream.push` of one frame", *_cost(push), f"{share:.2f} times its share of the first"]
     solve, loop = (
         measure("solve", work=places.clip(), repeats=5),
@@ -175,7 +220,11 @@ def sizes(places: Places) -> Rows:
         *_cost(loop),
         f"{loop['seconds'] / solve['seconds']:.0f} times `solve`",
     ]
-    yield ["refusing a run of 3 TB", *_cost(measure("refusal", work=places.clip())), ""]
+    yield [
+        "refusing a run of 100 million steps",
+        *_cost(measure("refusal", work=places.clip())),
+        "",
+    ]
 
 
 def trials(places: Places) -> Rows:
@@ -263,6 +312,8 @@ PARTS = {
     for part in (
         synthetic,
         video,
+        floors,
+        full_size,
         pools,
         command,
         neurons,

@@ -47,6 +47,7 @@ def ours(
     wiring: str | None = None,
     with_brian: bool = False,
     judge: bool = True,
+    result: str = "u",
 ) -> Figures:
     """`matrix` hides the dictionary's Kronecker structure; ``tau_syn`` is in milliseconds."""
     name, parameters = neuron or ("Regular", {"gain": work.gain})
@@ -58,9 +59,10 @@ def ours(
     options = {"substeps": work.substeps, "wiring": wiring, "seed": 0, "progress": False}
     options["imperfections"] = lb.Imperfections(pruned=pruned)
     seconds, run = timed(lambda: simulate(given.model, work.stimulus, cells, work.hold, **options))
+    times = {"simulating": seconds, "seconds": seconds + timed(lambda: getattr(run, result))[0]}
     if not judge:
-        return {"seconds": seconds}
-    return judged(work, seconds, run) | {"deliveries": deliveries(run.cost)}
+        return times
+    return judged(work, seconds, run) | times | {"deliveries": deliveries(run.cost)}
 
 
 def by_hand(work: Workload, mode: str, folder: str, again: bool = False) -> Figures:
@@ -139,7 +141,36 @@ def stream(work: Workload) -> Figures:
 
 
 def solve(work: Workload) -> Figures:
+    work.dictionary @ np.zeros(work.dictionary.shape[1])  # builds a convolution's products, once
     return {"seconds": timed(lambda: work.model.solve(work.stimulus, work.hold))[0]}
+
+
+def torch_loop(work: Workload) -> Figures:
+    """As `solve`, in double precision, but keeping no more than the last step's code."""
+    import torch
+    from torch.nn.functional import conv2d, conv_transpose2d, pad, softshrink
+
+    filters, frames = torch.tensor(work.dictionary.filters), torch.tensor(work.stimulus)
+
+    @torch.inference_mode()
+    def loop() -> Any:
+        v = torch.zeros(1, *work.dictionary.code_shape, dtype=torch.float64)
+        rebuilt = torch.zeros_like(frames[:1, None])
+        for step in range(work.steps):
+            residual = pad(frames[step // work.hold] - rebuilt, (0, 4, 0, 4), mode="circular")
+            v.mul_(work.alpha).add_(conv2d(residual, filters, stride=4), alpha=work.eta)
+            canvas = conv_transpose2d(u := softshrink(v, work.gamma), filters, stride=4)
+            canvas[..., :4, :] += canvas[..., -4:, :]
+            canvas[..., :4] += canvas[..., -4:]
+            rebuilt = canvas[..., :-4, :-4]
+        return u.numpy().ravel()
+
+    seconds, last = timed(loop)
+    stream = work.model.stream()
+    for frame in work.stimulus:
+        chunk = stream.push(frame, work.hold)
+    np.testing.assert_allclose(last, chunk.u[-1], atol=1e-9)
+    return {"seconds": seconds}
 
 
 def numpy_loop(work: Workload) -> Figures:
@@ -163,7 +194,7 @@ def refusal(work: Workload) -> Figures:
         simulate(work.model, work.stimulus, hold=10**6)
     except MemoryError:
         return {"seconds": time.perf_counter() - start}
-    raise RuntimeError("a run of 3 TB was not refused")
+    raise RuntimeError("a run of 100 million steps was not refused")
 
 
 def sweep(work: Workload, workers: int, points: int) -> Figures:

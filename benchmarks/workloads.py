@@ -39,7 +39,14 @@ def synthetic(
 
 
 def video(path: str, frames: int = 100, size: int = 32) -> Workload:
-    """By default the paper's experiment 4.3. Beyond 100 frames the clip plays back and forth."""
+    """By default the paper's experiment 4.3. Beyond 100 frames the clip plays back and forth.
+
+    With `size` 0 the frames are whole, under 8x8 cosines at stride 4.
+    """
+    if not size:
+        whole = lb.load_video(path, None, frames)
+        filters = lb.convolutional_dictionary(lb.cosine_filters(8), whole.shape[1:], 4, "circular")
+        return Workload(filters, whole, math.exp(-1 / 600), 0.13, 2, 33, 5, 16)
     clip = lb.load_video(path, size=size, frames=min(frames, 100))
     stimulus = np.resize(np.vstack([clip, clip[::-1]]), (frames, size * size))
     dictionary = lb.dct_dictionary((size, size))
@@ -51,4 +58,4 @@ def write_stand_in(path: Path) -> None:
     from matplotlib import cbook, image
 
     grey = image.imread(cbook.get_sample_data("grace_hopper.jpg", asfileobj=False)).mean(axis=2)
-    np.save(path, np.array([grey[k // 2 :, k:][:288, :288] for k in range(100)], np.uint8))
+    np.save(path, np.array([grey[k // 2 :, k:][:288, :352] for k in range(100)], np.uint8))

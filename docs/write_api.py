@@ -9,13 +9,15 @@ import llbi_brian as lb
 
 TOPICS = {
     "Stimuli and dictionaries": "synthetic gaussian_dictionary dct_dictionary load_stimulus "
+    "convolutional_dictionary cosine_filters gabor_filters gammatone_filters load_filters "
     "load_dictionary load_video sliding_window overlap_add",
     "Models": "LLBI SLCA fit calibrate estimate_tau_m",
     "Neurons": "Rate Regular Poisson LIF Delta Latency Pool Neuron Imperfections",
     "Running": "simulate trials SpikingCoder Probe Stream OnOffNetwork sweep learn_dictionary",
     "Results": "compare load CodeWarning DivergenceError SaturationWarning",
 }
-RETURNED = "Run Trials Spikes Probed Cost Comparison Solution ReferenceStream Kronecker Problem Model"
+RETURNED = "Run Trials Spikes Probed Cost Comparison Solution ReferenceStream Kronecker Problem Model "
+RETURNED += "ConvolutionalDictionary"
 INTRODUCTION = """# API reference
 
 Everything public, after `import llbi_brian as lb`. Names with a leading underscore are private.

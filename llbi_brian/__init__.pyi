@@ -3,11 +3,17 @@ from . import plot as plot
 from ._brian_objects.onoff import OnOffNetwork as OnOffNetwork
 from ._dictionaries.built_in import dct_dictionary as dct_dictionary
 from ._dictionaries.built_in import gaussian_dictionary as gaussian_dictionary
+from ._dictionaries.convolution import ConvolutionalDictionary as ConvolutionalDictionary
+from ._dictionaries.convolving import convolutional_dictionary as convolutional_dictionary
+from ._dictionaries.filters import cosine_filters as cosine_filters
+from ._dictionaries.filters import gabor_filters as gabor_filters
+from ._dictionaries.filters import gammatone_filters as gammatone_filters
 from ._dictionaries.kronecker import Kronecker as Kronecker
 from ._errors import CodeWarning as CodeWarning
 from ._errors import DivergenceError as DivergenceError
 from ._errors import SaturationWarning as SaturationWarning
 from ._files import load_dictionary as load_dictionary
+from ._files import load_filters as load_filters
 from ._files import load_stimulus as load_stimulus
 from ._files import load_video as load_video
 from ._model.models import LLBI as LLBI

@@ -4,7 +4,7 @@ import json
 import platform
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
@@ -30,6 +30,15 @@ def library_versions() -> dict[str, str]:
     return {"llbi_brian": __version__, "python": platform.python_version(), **libraries}
 
 
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """An array that is written piece by piece, and is never whole in memory."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    pieces: Iterable[Numbers]
+
+
 @dataclass
 class Archive:
     """What one file holds: its `kind`, JSON-ready `fields` and named `arrays`."""
@@ -38,14 +47,20 @@ class Archive:
     fields: Header = field(default_factory=lambda: Header())
     arrays: dict[str, Numbers] = field(default_factory=dict)
     format: int = 1
+    #: More arrays, which can be written once.
+    in_pieces: dict[str, Pieces] = field(default_factory=dict)
 
     def under(self, folder: str) -> dict[str, Numbers]:
         """The arrays named ``folder/...``, by the rest of their names."""
         prefix = f"{folder}/"
         return {k.removeprefix(prefix): v for k, v in self.arrays.items() if k.startswith(prefix)}
 
-    def put(self, folder: str, arrays: Mapping[str, ArrayLike]) -> None:
-        self.arrays |= {f"{folder}/{name}": np.asarray(value) for name, value in arrays.items()}
+    def put(self, folder: str, arrays: Mapping[str, ArrayLike | Pieces]) -> None:
+        for name, value in arrays.items():
+            if isinstance(value, Pieces):
+                self.in_pieces[f"{folder}/{name}"] = value
+            else:
+                self.arrays[f"{folder}/{name}"] = np.asarray(value)
 
     def write(self, path: FilePath) -> None:
         header = {"format": self.format, "kind": self.kind, "versions": library_versions()}
@@ -58,6 +73,12 @@ class Archive:
             for name, array in arrays.items():
                 with bundle.open(f"{name}.npy", "w", force_zip64=True) as member:
                     np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+            for name, parts in self.in_pieces.items():
+                with bundle.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    about = {"descr": parts.dtype.str, "fortran_order": False, "shape": parts.shape}
+                    np.lib.format.write_array_header_1_0(member, about)
+                    for piece in parts.pieces:
+                        member.write(piece.astype(parts.dtype, copy=False).tobytes())
 
     @classmethod
     def read(cls, path: FilePath) -> "Archive":

@@ -9,11 +9,19 @@ import psutil
 
 # Below this, asking the system costs more than it could save.
 _NEGLIGIBLE = 32e6
+# A step is shared out in 32 parts, and memory is the limit well before that.
+_MOST_THREADS = 8
 
 
 def usable_cores() -> int:
     """Those that this process may run on, which in a cluster's job are not all."""
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def usable_threads() -> int:
+    """Heeds OMP_NUM_THREADS, which joblib, Dask and clusters set for workers that share cores."""
+    asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
+    return min(usable_cores(), max(int(asked), 1) if asked.isdecimal() else _MOST_THREADS)
 
 
 def available() -> float:

@@ -177,18 +177,18 @@ ADVICE = [
     (r"batch\[k\].u", lambda: MODEL.trials([F, F[:30]]).u, lambda: MODEL.trials([F, F[:30]])[1].u),
     (
         "repeats=20",
-        lambda: batch(lb.Poisson(10)).fano(),
-        lambda: batch(lb.Poisson(10), repeats=20).fano(),
+        lambda: batch(lb.Poisson(100)).fano(),
+        lambda: batch(lb.Poisson(100), repeats=20).fano(),
     ),
     (
         "use Poisson cells",
         lambda: batch(repeats=2).fano(),
-        lambda: batch(lb.Poisson(10), repeats=2).fano(),
+        lambda: batch(lb.Poisson(100), repeats=2).fano(),
     ),
     (
         "a spiking neuron",
         lambda: batch(lb.Rate(), repeats=2).fano(),
-        lambda: batch(lb.Poisson(10), repeats=2).fano(),
+        lambda: batch(lb.Poisson(100), repeats=2).fano(),
     ),
     (
         "keep one",
@@ -269,8 +269,8 @@ def test_the_ways_out_of_too_little_memory_lead_out(monkeypatch):
     with pytest.raises(MemoryError, match="use wiring='dense'"):
         lb.simulate(wide, rows, REGULAR, 100, wiring="synapses")
     with pytest.raises(MemoryError, match=r"record=\[0, 1\]"):
-        lb.simulate(wide, rows, REGULAR, 2000, record=True)
-    assert lb.simulate(wide, rows, REGULAR, 2000, wiring="dense", record=[0, 1]).u.any()
+        lb.simulate(wide, rows, REGULAR, 4000, record=True)
+    assert lb.simulate(wide, rows, REGULAR, 4000, wiring="dense", record=[0, 1]).u.any()
 
 
 def test_files_of_the_wrong_kind_lead_to_the_right_reader(tmp_path):

@@ -1,6 +1,7 @@
 import json
 import warnings
 
+import av
 import numpy as np
 import pandas as pd
 import pytest
@@ -182,3 +183,29 @@ def test_sweep_takes_pool_sizes_and_rates(command):
     points = command(line, "--grid", "pool=16", "--grid", "max-rate=0.5kHz,2kHz")["points"]
     assert [(point["size"], point["max_rate"]) for point in points] == [(16, 500), (16, 2000)]
     assert points[0]["gain"] < points[1]["gain"]
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_filters_code_colour_pictures_and_video_at_their_own_size(command, count):
+    photograph = imread(cbook.get_sample_data("grace_hopper.jpg", asfileobj=False))
+    frames = np.array(
+        [photograph[150 : 150 + 4 * 30 : 4, k + 200 : k + 368 : 4] for k in range(count)]
+    )
+    np.save("clip.npy", frames)
+    summary = command("run clip.npy --filters cosines --colour --out o")
+    with av.open(summary["files"][-1]) as clip:
+        written = np.array([frame.to_ndarray(format="rgb24") for frame in clip.decode(video=0)])
+    error = np.square(written / 255 - frames / 255).mean()
+    assert summary["psnr"] == pytest.approx(-10 * np.log10(error)) and summary["psnr"] > 20
+
+
+def test_gammatones_code_a_long_stereo_sound_window_by_window(command):
+    t = np.arange(17_000) / 2000
+    sound = 0.4 * np.column_stack([np.sin(2 * np.pi * 200 * t), np.sin(2 * np.pi * 330 * t + t**2)])
+    wavfile.write("long.wav", 2000, sound)
+    summary = command("run long.wav --filters gammatone --hold 40 --out o")
+    rebuilt = wavfile.read("o/reconstruction.wav")[1]
+    assert summary["snr"] == pytest.approx(
+        10 * np.log10(np.sum(sound**2) / np.sum((sound - rebuilt) ** 2))
+    )
+    assert summary["snr"] > 15 and len(lb.load("o/run.npz").stimulus) == 10

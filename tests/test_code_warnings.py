@@ -138,7 +138,7 @@ def pieces_run(monkeypatch):
     from llbi_brian._compile_and_run.driver import Driver
 
     steps, run = [], Driver._run
-    monkeypatch.setattr(Driver, "_run", lambda *given: steps.append(len(given[1])) or run(*given))
+    monkeypatch.setattr(Driver, "_run", lambda *given: steps.append(given[-1]) or run(*given))
     return steps
 
 

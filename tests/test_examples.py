@@ -35,6 +35,7 @@ def test_a_script_runs_on_the_public_api(path, tmp_path, request):
         arguments.append(
             request.getfixturevalue("data") / DATA_OF.get(path.stem, "foreman_cif.264")
         )
+    arguments += ["4"] if path.stem == "whole_video" else []
     command = [sys.executable, path, *arguments]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=1500)
     assert done.returncode == 0, done.stderr

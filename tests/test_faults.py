@@ -13,8 +13,9 @@ from brian2 import ms
 from support import finish, run_python, start_python
 
 import llbi_brian as lb
+from llbi_brian._building import cache
 from llbi_brian._cli import main
-from llbi_brian._compile_and_run import cache, standalone
+from llbi_brian._compile_and_run import standalone
 
 SMALL_RUN = """
     import llbi_brian as lb

@@ -7,7 +7,7 @@ import llbi_brian as lb
 
 
 def test_every_figure_follows_its_definition(small, model, monkeypatch):
-    monkeypatch.setattr("llbi_brian._model.errors._VALUES_AT_ONCE", 7 * 12)
+    monkeypatch.setattr("llbi_brian._model.rows._VALUES_AT_ONCE", 7 * 12)
     model = model.replace(step=4 * ms)
     run, reference = (
         lb.simulate(model, small.stimulus, lb.Regular(10), 2),

@@ -123,6 +123,7 @@ def test_store_and_restore_repeat_a_stretch_from_the_middle_of_a_step(small, mod
     np.testing.assert_array_equal(network.decode(monitor), first)
 
 
+@pytest.mark.example
 @pytest.mark.parametrize("mode", ["numpy", "cython", "standalone"])
 def test_two_networks_share_a_script(mode, tmp_path):
     code = """

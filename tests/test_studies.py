@@ -73,6 +73,7 @@ def recovered(problem, learned):
     return np.mean(np.abs(problem.dictionary.T @ learned).max(axis=1) > 0.95)
 
 
+@pytest.mark.example
 def test_learning_recovers_the_true_atoms():
     shares = []
     for seed in range(5):

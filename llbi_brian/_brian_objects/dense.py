@@ -27,6 +27,7 @@ class DenseWiring(Arrays):
         for matrix, size in layout.dense.arrays.items():
             self.variables.add_array(matrix, size=size, dtype=np.float64, constant=True)
         self.variables.add_array("self_weight", 1, dtype=np.float64, constant=True, scalar=True)
+        self.variables.add_array("cells_alike", 1, dtype=np.int32, constant=True, scalar=True)
         self.variables.add_array("pending", size=n, dtype=np.float64)
 
         for shared in ("substeps", "quantum", "lateral_leak"):
@@ -39,7 +40,12 @@ class DenseWiring(Arrays):
         if inputs is not None:
             self.variables.add_references(inputs, ["f", "previous"])
             self.contained_objects.append(_Feedforward(self, layout, "feedforward", "after_start"))
-        self.contained_objects.append(_Lateral(self, layout, "lateral", "synapses"))
+        self._lateral = _Lateral(self, layout, "lateral", "synapses")
+        self.contained_objects.append(self._lateral)
+
+    def expect_pending(self) -> None:
+        """Leave it to other code to gather the spikes in `pending`."""
+        self._lateral.template_kwds["gathered"] = True
 
 
 class _Product(CodeRunner):
@@ -54,7 +60,7 @@ class _Product(CodeRunner):
             order=4,
             name=f"{wiring.name}_{role}",
             needed_variables=[name for name in wiring.variables if name != "N"],
-            template_kwds={"layout": layout, "batched": self._batched},
+            template_kwds={"layout": layout, "batched": self._batched, "gathered": False},
             codeobj_class=CompiledCode,
         )
         self.variables = Variables(self)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._checks import number, whole
 from .._errors import CodeWarning, warn
 from .._memory import require_room
-from .._model.code import Code
+from .._model.code import as_code
 from .._model.definition import checked_stimulus
 from .._model.reference import Model
 from .._model.vitals import vitals_of
@@ -166,7 +166,7 @@ class OnOffNetwork(BrianObject):
 
     def _inspect(self, rows: Array, u: Array) -> None:
         hold, code = self._hold, self._setup.spike_code
-        shown = Code(model=self.model, stimulus=rows, hold=hold, start=0, u=u[: len(rows) * hold])
+        shown = as_code(self.model, rows, hold, u[: len(rows) * hold])
         vitals = vitals_of([shown], 2 * active_above(own_decoder(code), code))
         # Where nothing of ours is to blame, the script's own inputs or weights may be.
         if (fault := network_fault(self._setup, hold, vitals, None)) and fault.is_certain:

@@ -122,4 +122,5 @@ def seeded(code: CellCode) -> CellCode:
             return _RANDOM.sub(lambda term: draw(term[0], "i"), text)
         return (_EQUATION if name in ("equations", "pooled") else _STATEMENT).sub(seed_piece, text)
 
-    return CellCode(**{name: seed_block(name, text) for name, text in vars(code).items()})
+    blocks = {name: seed_block(name, text) for name, text in code.blocks.items()}
+    return CellCode(**blocks, is_self_contained=code.is_self_contained)

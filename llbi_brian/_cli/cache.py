@@ -2,7 +2,7 @@
 
 import argparse
 
-from .._compile_and_run.cache import MOST_BYTES, builds, cache_folder, trim
+from .._building.cache import MOST_BYTES, builds, cache_folder, trim
 from .output import report
 
 

@@ -6,13 +6,13 @@ from matplotlib.figure import Figure
 
 from .. import plot
 from .._checks import as_time
+from .._dictionaries.convolution import ConvolutionalDictionary
 from .._imports import brian
-from .._model.code import Code
+from .._model.code import Code, largest_coefficients
 from .._results.metrics import Comparison
 from .._results.run import Run
 from ..plot._style import GREEN, ORANGE, REFERENCE, axes, legend_above
-from .inputs import Inputs
-from .media import Windowed, Written
+from .media import Inputs, Windowed, Written
 
 # The stretch of the demo in which single spikes show, in seconds.
 _CLOSE_UP = 0.4, 0.7
@@ -26,16 +26,30 @@ def overview(
     written: Written | None = None,
 ) -> Figure:
     shows_stimulus = inputs is not None and bool(inputs.frame_shape or written)
-    heights = [3] * shows_stimulus + [3, 3, 2]
+    heights = [3.5] * shows_stimulus + [3, 3, 2]
+    is_whole = isinstance(result.model.dictionary, ConvolutionalDictionary)
+    heights[-3] += is_whole
     figure = Figure(figsize=(9, sum(heights) * 0.85), layout="constrained")
     *top, spikes, code, distance = figure.subplots(len(heights), height_ratios=heights)
     if inputs is not None and shows_stimulus:
         _original_and_rebuilt(top[0], result, inputs, written)
-    plot.raster(result, spikes).set_title("Spikes", loc="left")
+    if not is_whole:
+        plot.raster(result, spikes).set_title("Spikes", loc="left")
+    elif inputs is not None and isinstance(sound := inputs.medium, Windowed):
+        first_channel = range(len(result.stimulus) // sound.samples.shape[1])
+        plot.feature_maps(
+            result, first_channel, spikes, rate=sound.stored.rate or None, hop=sound.hop
+        )
+        spikes.set_title("Spikes by frequency", loc="left")
+        spikes.set_xlim(0, len(sound.samples) / (sound.stored.rate or 1))
+    else:
+        plot.feature_maps(result, ax=spikes).set_title("The busiest feature maps", loc="left")
     plot.traces(result, reference, ax=code).set_title("Largest coefficients", loc="left")
     title = f"Distance from the reference: {100 * comparison.deviation:.2g}% overall"
+    if result.hold > 1:
+        title += f", {100 * comparison.frame_deviation:.2g}% on frame means"
     if comparison.reference_E_f is not None:
-        title += f". The reference's own error E_f: {comparison.reference_E_f:.2g}"
+        title += f". Its own E_f: {comparison.reference_E_f:.2g}"
     plot.error(result, reference, distance).set_title(title, loc="left")
     return figure
 
@@ -66,10 +80,6 @@ def _waveforms(ax: Axes, written: Written, rate: float) -> None:
     ax.set_xlabel(f"time in the recording ({'s' if rate else 'samples'})")
     ax.set_ylabel("signal" if written.original.shape[1] == 1 else f"channel {channel}")
     legend_above(ax)
-
-
-def largest_coefficients(reference: Code) -> list[int]:
-    return np.argsort(-np.square(reference.u).sum(axis=0))[:3].tolist()
 
 
 def pool_beside_exact(runs: dict[str, tuple[Run, Comparison]], reference: Code) -> Figure:

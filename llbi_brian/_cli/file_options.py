@@ -52,11 +52,27 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
         metavar="RATIO",
         help=f"atoms per channel of dct (default: {DEFAULT_OVERCOMPLETE})",
     )
+    add(
+        "--filters",
+        metavar="FILE|cosines|gabor|gammatone",
+        help="in place of --dictionary: code whole pictures, video or sound with these, repeated",
+    )
+    add(
+        "--stride", type=_count, metavar="N", help="between filters (default: half of one; sound 8)"
+    )
+    add("--padding", choices=("same", "valid", "circular"), help="of --filters (default: same)")
+    add("--colour", action="store_true", default=None, help="give cosines or gabor three channels")
     add("--atom-axis", type=int, metavar="AXIS", help="0 if each row is an atom, 1 if each column")
     add("--dictionary-key", metavar="NAME", help="as --key")
     add("--dictionary-columns", type=_column_list, metavar="LIST", help="as --columns")
     add("--dictionary-header-lines", type=int, metavar="N", help="as --header-lines")
     add("--dictionary-decimal", choices=(".", ","), metavar="MARK", help="as --decimal")
+
+
+def refuse_flags(args: argparse.Namespace, names: list[str], use: str) -> None:
+    for name in names:
+        if getattr(args, name) is not None:
+            raise ValueError(f"--{name.replace('_', '-')} applies only to {use}")
 
 
 def _count(text: str) -> int:

@@ -2,8 +2,6 @@
 
 import argparse
 import math
-from dataclasses import dataclass
-from typing import Literal
 
 from .._dictionaries.base import ImplicitMatrix
 from .._dictionaries.built_in import dct_dictionary
@@ -15,22 +13,11 @@ from .._files.request import Request, Stored, shape_text
 from .._files.video import DEFAULT_SIZE, prepared
 from .._stimuli.windows import checked_hop, sliding_window
 from .._types import Array
-from .file_options import DEFAULT_OVERCOMPLETE, DEFAULT_WINDOW
-from .media import Medium, Picture, Windowed
+from .file_options import DEFAULT_OVERCOMPLETE, DEFAULT_WINDOW, refuse_flags
+from .media import Inputs, Pictures, Windowed
+from .whole import read_whole
 
 _SHARED_OPTIONS = ("key", "columns", "header_lines", "decimal")
-
-
-@dataclass(frozen=True)
-class Inputs:
-    """A stimulus (T, m) and a dictionary (m, n) that fit each other."""
-
-    stimulus: Array
-    dictionary: Array | ImplicitMatrix
-    frame_shape: tuple[int, int] | None
-    kind: Literal["video", "picture", "audio", "array"]
-    #: None where no reconstruction is written.
-    medium: Medium | None = None
 
 
 def read_inputs(args: argparse.Namespace) -> Inputs:
@@ -38,6 +25,9 @@ def read_inputs(args: argparse.Namespace) -> Inputs:
     options = {name: getattr(args, name) for name in _SHARED_OPTIONS}
     request = Request(args.stimulus, axis=args.time_axis, **options)
     found = identify(request)
+    if args.filters is not None:
+        return read_whole(args, request, found)
+    refuse_flags(args, ["stride", "padding", "colour"], "--filters")
     source = _DictionarySource(args)
     stored = None if found in ("video", "images") else read(request, found)
     if stored is None or stored.values.ndim > 2:
@@ -62,11 +52,11 @@ class _DictionarySource:
         self.overcomplete = args.overcomplete
         self.stored = None
         if args.dictionary != "dct":
-            _refuse_flags(args, ["overcomplete"], "--dictionary dct")
+            refuse_flags(args, ["overcomplete"], "--dictionary dct")
             self.stored = read(self.request, identify(self.request))
         else:
             flags = ["atom_axis", *(f"dictionary_{name}" for name in _SHARED_OPTIONS)]
-            _refuse_flags(args, flags, "a dictionary file")
+            refuse_flags(args, flags, "a dictionary file")
 
     @property
     def is_tall(self) -> bool:
@@ -90,7 +80,7 @@ def _read_frames(
     stored: Stored | None,
     source: _DictionarySource,
 ) -> Inputs:
-    _refuse_flags(args, ["window", "hop"], "recordings, not to images")
+    refuse_flags(args, ["window", "hop"], "recordings, not to images")
     # Frames can be resized, so their own size settles only a dictionary that looks transposed.
     own_pixels = math.prod(stored.values.shape[1:3]) if stored and source.is_tall else None
     matrix = source.from_file(args.size**2 if args.size else own_pixels)
@@ -106,7 +96,8 @@ def _read_frames(
             size = loaders.side_for(request, pixels)
             request.warn(
                 f"its {shape_text(shape)} frames are brought to {size}x{size} pixels of zero "
-                f"mean and unit norm; confirm with --size {size}"
+                f"mean and unit norm; confirm with --size {size}, or keep them whole with "
+                "--filters cosines"
             )
     if stack is None:
         size = size or loaders.side_for(request, pixels)
@@ -119,14 +110,20 @@ def _read_frames(
     dictionary = source.cosines(frame_shape) if matrix is None else matrix
     rows = request.real(stack).reshape(len(stack), -1)
     if len(rows) == 1 and args.frames is None:
-        return Inputs(rows, dictionary, frame_shape, "picture", Picture(rows.reshape(frame_shape)))
+        return Inputs(
+            rows,
+            dictionary,
+            frame_shape,
+            "picture",
+            Pictures.stretched(rows.reshape(1, *frame_shape)),
+        )
     return Inputs(rows, dictionary, frame_shape, "video")
 
 
 def _read_recording(
     args: argparse.Namespace, request: Request, stored: Stored, source: _DictionarySource
 ) -> Inputs:
-    _refuse_flags(args, ["size"], "video and images")
+    refuse_flags(args, ["size"], "video and images")
     is_sound = stored.format == "sound"
     shape = stored.values.shape
     # A plain matrix tells how a dictionary file is turned; windows take their size from it.
@@ -143,7 +140,7 @@ def _read_recording(
     if window is None and (is_sound or (channels == 1 and wanted != 1)):
         window = max(wanted // channels, 1) if wanted else min(DEFAULT_WINDOW, length)
     if window is None:
-        _refuse_flags(args, ["hop"], "windows; add --window")
+        refuse_flags(args, ["hop"], "windows; add --window")
         dictionary = source.cosines(channels) if matrix is None else matrix
         return Inputs(signal[: args.frames], dictionary, None, "array")
 
@@ -157,9 +154,3 @@ def _read_recording(
     recording = Windowed(signal, stored, hop)
     rows = sliding_window(signal, window, hop)
     return Inputs(rows, dictionary, None, "audio" if is_sound else "array", recording)
-
-
-def _refuse_flags(args: argparse.Namespace, names: list[str], use: str) -> None:
-    for name in names:
-        if getattr(args, name) is not None:
-            raise ValueError(f"--{name.replace('_', '-')} applies only to {use}")

@@ -114,7 +114,8 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
         "--hold",
         type=int,
         metavar="N",
-        help="steps per row (default: 33 for frames and windows, 1000 for one picture, or 1)",
+        help="steps per row (default: 33 for frames and windows, more for a still or a whole "
+        "sound, otherwise 1)",
     )
 
 

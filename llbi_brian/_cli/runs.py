@@ -1,13 +1,19 @@
 """The commands ``demo`` and ``run``."""
 
 import argparse
+from dataclasses import replace
 
+from .._model.code import largest_coefficients, steps_of
 from .._model.definition import model_parameters, step_of
 from .._model.models import LLBI
-from .._model.reference import solved
+from .._model.reference import Solution, solved
 from .._model.vitals import vitals_of
 from .._network_plan.probe import Probe
+from .._network_plan.resolution import substeps_for
+from .._network_plan.scale import measure
+from .._network_plan.setup import checked_setup
 from .._neurons.base import neuron_parameters
+from .._neurons.fields import two_digits
 from .._neurons.pool import Pool
 from .._neurons.types import Regular
 from .._results.metrics import Comparison, compare
@@ -16,6 +22,7 @@ from .._simulate_and_stream.simulate import simulate
 from .._stimuli.synthetic import synthetic
 from .._studies.calibration import warn_of_offset
 from .._studies.grid import cell
+from .._types import Quantity
 from .inputs import read_inputs
 from .output import checked_folder, report, to_json, write_figure, write_text
 from .settings import NETWORK_FLAGS, given, hold_from, model_from, neuron_from
@@ -34,7 +41,7 @@ def demo(args: argparse.Namespace) -> None:
     from . import figures  # matplotlib is slow to import, so bad input is reported first.
 
     if isinstance(neuron, Pool):
-        probe = Probe("v", coefficients=figures.largest_coefficients(reference)[:1])
+        probe = Probe("v", coefficients=largest_coefficients(reference, 1))
     result = simulate(
         model, problem.stimulus, neuron, record=probe or False, progress=progress, **options
     )
@@ -65,11 +72,15 @@ def run(args: argparse.Namespace) -> None:
     folder, hold = checked_folder(args, names), hold_from(args, inputs)
     model = model_from(args, inputs.dictionary, inputs.stimulus, hold, inputs.kind)
     options = given(args, NETWORK_FLAGS)
+    references = None
+    if args.filters is not None and neuron == Regular():
+        references = solved(model, [inputs.stimulus], hold)
+        neuron, options["substeps"] = _for_frame_means(references[0], options)
     result = simulate(model, inputs.stimulus, neuron, hold, progress=not args.quiet, **options)
     folder.mkdir(parents=True, exist_ok=True)
     result.save(folder / "run.npz")
 
-    [reference] = solved(model, [result.stimulus], hold)
+    [reference] = references or solved(model, [result.stimulus], hold)
     comparison = compare(result, reference)
     if vitals_of([result]).symptom is None:
         warn_of_offset(result)
@@ -90,6 +101,14 @@ def run(args: argparse.Namespace) -> None:
     report(args, summary, text, files + ([written.path] if written else []))
 
 
+def _for_frame_means(reference: Solution, options: dict[str, Quantity]) -> tuple[Regular, int]:
+    """A gain that is fine over a row's steps. Single steps would take ten times the spikes."""
+    setup = checked_setup(reference.model, Regular(), timing=options.get("timing", "clocked"))
+    scale = measure(setup, [reference.stimulus], reference.hold, [reference])
+    neuron = Regular(two_digits(max(3, 100 / reference.hold) / scale.typical))
+    return neuron, options.get("substeps") or substeps_for(replace(setup, neuron=neuron), scale)
+
+
 def _summary(result: Run, comparison: Comparison) -> dict[str, object]:
     model, neuron = result.model, result.neuron
     ran = ("hold", "substeps", "timing", "wiring", "backend", "seed", "saturated", "versions")
@@ -100,7 +119,7 @@ def _summary(result: Run, comparison: Comparison) -> dict[str, object]:
             "type": cell(neuron),
             **{k: cell(v) for k, v in neuron_parameters(neuron).items()},
         },
-        "steps": len(result.u),
+        "steps": steps_of(result),
         "neurons": setup_of(result).cells.count,
         **{name: getattr(result, name) for name in ran},
     }

@@ -21,14 +21,14 @@ from .._neurons.pool import with_parameters
 from .._paper.experiments import VIDEO_HOLD, VIDEO_MODEL
 from .._studies.calibration import ACCEPTED_MISS, fitting_sample, out_of_reach
 from .._types import Array, Quantity
-from .inputs import Inputs
+from .media import Inputs
 from .parser import NEURONS
 
 NEURON_FLAGS = ("gain", "delta", "tau_syn", "refractory", "peak")
 NETWORK_FLAGS = ("substeps", "timing", "wiring", "backend", "seed")
 _MODEL_FLAGS = {"llbi": ("alpha", "tau_m", "eta", "gamma"), "slca": ("rate", "threshold")}
-# Steps in which the code of one picture settles.
-_STILL_HOLD = 1000
+# Steps in which the code of one picture settles: with a dictionary, and with filters.
+_STILL_HOLD, _WHOLE_HOLD = 1000, 200
 
 
 def given(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Quantity]:
@@ -61,6 +61,8 @@ def hold_from(args: argparse.Namespace, inputs: Inputs) -> int:
     """Frames and windows change too much from row to row to be followed in one step."""
     if args.hold is not None:
         return int(args.hold)
+    if args.filters is not None and inputs.kind != "video":
+        return _WHOLE_HOLD
     if inputs.kind == "picture":
         return _STILL_HOLD
     return VIDEO_HOLD if inputs.kind == "video" or inputs.medium is not None else 1
@@ -74,7 +76,7 @@ def model_from(
     foreign = given(args, _MODEL_FLAGS["slca" if args.model == "llbi" else "llbi"])
     _refuse(foreign, f"--model {args.model}")
     shared = {"step": args.step, "nonnegative": args.nonnegative}
-    is_paper_video = kind == "video" and args.dictionary == "dct"
+    is_paper_video = kind == "video" and args.dictionary == "dct" and args.filters is None
     from_paper = args.model == "llbi" and (is_paper_video or kind == "synthetic")
     model: Model
     if args.model == "slca":
@@ -87,7 +89,7 @@ def model_from(
             model = model.replace(eta=iteration_of(model).safe_eta())
     if args.active is None and (from_paper or own.keys() & {"gamma", "threshold"}):
         return model
-    sample, hold = fitting_sample(stimulus, whole("hold", hold)), int(hold)
+    sample, hold = fitting_sample(model, stimulus, whole("hold", hold)), int(hold)
     active = usual_active(model, hold) if args.active is None else args.active
     search = Search(
         sample, hold, number("active", active, 0, model.dictionary.shape[1], above=True)

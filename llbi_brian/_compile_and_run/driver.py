@@ -5,10 +5,11 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._building.compiler import CompilerError
 from .._checks import choice
 from .._errors import DivergenceError, warn
-from .._memory import require_room
-from .._model.iteration import RUNAWAY, pieces
+from .._memory import usable_threads
+from .._model.iteration import RUNAWAY
 from .._network_plan.imperfections import in_use
 from .._network_plan.layout import Layout, layout_of
 from .._network_plan.setup import Setup
@@ -19,14 +20,11 @@ from .._spikes.probed import Samples
 from .._spikes.recording import Recording
 from .._spikes.table import SpikeTable
 from .._types import Array, Integers, Numbers
-from .compiler import CompilerError
-from .engine import Engine, chunk_steps, probe_aliases
+from .collected import Collected
+from .engine import Engine, probe_aliases, tape_rows
 from .standalone import StandaloneEngine
 
 BACKENDS = ("standalone", "numpy")
-#: A spike's index and time step, and their copy while the pieces are joined.
-BYTES_PER_SPIKE = 16
-FEWER_SPIKES = "use a lower gain or a larger delta, or push chunks through a Stream"
 # Work between two looks at the progress bar: about a tenth of a second.
 _UPDATES_PER_LOOK = {"standalone": 2e8, "numpy": 3e6}
 _TIME_STEP_OVERHEAD = 1000
@@ -56,7 +54,13 @@ class Driver:
     """A running network. After any error it must be closed, as its state is then unknown."""
 
     def __init__(
-        self, setup: Setup, backend: str | None, progress: bool | None, *, bars: bool = True
+        self,
+        setup: Setup,
+        backend: str | None,
+        progress: bool | None,
+        *,
+        bars: bool = True,
+        threads: int | None = None,
     ) -> None:
         """Without `bars`, only compiling shows its progress."""
         self._setup, self._layout, self._progress = setup, layout_of(setup), bars and progress
@@ -67,13 +71,18 @@ class Driver:
         #: Is shown the spikes so far when cells on Synapses saturate, as a runaway is slow there.
         self.on_saturation: Callable[[SpikeTable], None] | None = None
         size = self._layout.cells.count
-        self._fan_out = {"lateral": np.full(size, self._layout.cells.pools.count)}
+        self._fan_out = {"lateral": np.array([2 * setup.iteration.dictionary.neighbours])}
         try:
             self.set(values_of(setup, self._layout))
             for role, made in connections_of(setup, spiking_input=False).items():
                 engine.connect(role, made)
                 self._fan_out[role] = np.diff(
                     np.searchsorted(made.sources, np.arange(size + 1, dtype=np.int32))
+                )
+            if self.backend == "standalone":
+                together = setup.substeps if self._layout.steps_at_once else 1
+                self.set(
+                    {"program.threads": threads or usable_threads(), "program.together": together}
                 )
             engine.prepare()
             if setup.probe is not None:
@@ -124,8 +133,7 @@ class Driver:
         size, steps, graded = layout.cells.count, len(stimulus) * hold, layout.neuron.graded
         output = np.empty((steps, size)) if graded else None
         voltages = None if recorded is None else np.empty((steps, len(recorded)))
-        tick_type = np.int32 if steps * substeps < 2**31 else np.int64
-        indices, ticks = [np.empty(0, np.int32)], [np.empty(0, tick_type)]
+        collected = Collected(self._setup, start, steps)
         counters = ["neurons.saturated"]
         if layout.wiring == "dale" and not graded:
             counters.append("lateral_interneurons.fired")
@@ -136,44 +144,41 @@ class Driver:
         engine.set("recorded_v.enabled", recorded is not None)
         if graded:
             engine.set("recorded_u.enabled", True)
-        done, next_check = 0, steps // 16
+        done, longest = 0, self._piece_length(graded or recorded is not None)
         with progress_bar("simulating", steps, self._progress, "step") as bar:
-            for rows in pieces(stimulus, hold, self._piece_length()):
-                self._run(rows, start + done)
-                piece = slice(done, done + len(rows))
+            while done < steps:
+                end = min(done + longest, (done // hold + tape_rows(layout.channels)) * hold, steps)
+                piece, rows = slice(done, end), stimulus[done // hold : -(-end // hold)]
+                self._run(rows, hold, done % hold, start + done, end - done)
                 if voltages is not None:
-                    voltages[piece] = self._recorded("v", len(rows))[:, recorded]
+                    voltages[piece] = self._recorded("v", end - done)[:, recorded]
                 if layout.probed:
                     probed.append(engine.take("probe", probe_aliases(layout.probed)))
                 if output is not None:
-                    output[piece] = self._recorded("u", len(rows))
+                    output[piece] = self._recorded("u", end - done)
+                    shown = stimulus[np.arange(done, end) // hold]
                     largest_input = self._check_bounded(
-                        output[piece], rows, start + done, largest_input
+                        output[piece], shown, start + done, largest_input
                     )
                 else:
-                    fired, times = engine.take("spikes", "it")
-                    indices.append(fired)
-                    ticks.append(
-                        (np.rint(times / self._setup.dt) - start * substeps).astype(tick_type)
+                    collected.add(
+                        *engine.take_spikes((start + done) * substeps, (end - done) * substeps)
                     )
-                    if self._is_watched() and engine.get("neurons.saturated").any():
-                        self._report(indices, ticks, start, done + len(rows))
-                done += len(rows)
-                if next_check <= done:
-                    next_check, so_far = 2 * done, sum(map(len, indices))
-                    to_come = BYTES_PER_SPIKE * so_far * (steps / done - 0.5)
-                    require_room({"the spikes": (to_come, FEWER_SPIKES)})
-                bar.update(len(rows))
+                    self._look_for_runaway(collected)
+                bar.update(end - done)
+                done = end
 
         if not np.isfinite(engine.get("neurons.v")).all():
             raise self._divergence(f"by step {start + steps - 1}")
         saturated, *relayed = (engine.get(counter) for counter in counters)
-        spikes = self._table(indices, ticks, start, steps)
+        spikes = collected.table()
         if output is None:
-            sent = spikes.counts()
+            sent = spikes.counts() if layout.wiring != "dense" else np.array([len(spikes)])
         else:
             sent = np.count_nonzero(output, axis=0) * (1 if layout.clocked else substeps)
-        operations = sent @ (self._fan_out["lateral"] + self._fan_out.get("lateral_relay", 0))
+        operations = np.sum(
+            sent * (self._fan_out["lateral"] + self._fan_out.get("lateral_relay", 0))
+        )
         if layout.wiring == "dale":
             operations += (relayed[0] if relayed else sent) @ self._fan_out["lateral_inhibition"]
         return Recording(
@@ -186,25 +191,14 @@ class Driver:
             synaptic_operations=int(operations),
         )
 
-    def _table(
-        self, fired: list[Numbers], ticks: list[Numbers], start: int, steps: int
-    ) -> SpikeTable:
-        return SpikeTable(
-            fired=np.concatenate(fired),
-            ticks=np.concatenate(ticks),
-            cells=self._layout.cells,
-            start=start,
-            steps=steps,
-            code=self._setup.spike_code,
-        )
-
     def _is_watched(self) -> bool:
         return self.on_saturation is not None and not self._layout.dense
 
-    def _report(self, fired: list[Numbers], ticks: list[Numbers], start: int, steps: int) -> None:
+    def _look_for_runaway(self, collected: Collected) -> None:
         # Looks come at doubling intervals, as each joins all the spikes so far.
-        if self.on_saturation is not None and (len(fired) - 1).bit_count() == 1:
-            self.on_saturation(self._table(fired, ticks, start, steps))
+        is_due = self._is_watched() and collected.pieces.bit_count() == 1
+        if is_due and self.on_saturation and self._engine.get("neurons.saturated").any():
+            self.on_saturation(collected.table())
 
     def _samples(self, pieces: list[list[Numbers]], start: int) -> Samples:
         cells = self._setup.probed
@@ -221,23 +215,22 @@ class Driver:
             dt=self._setup.dt,
         )
 
-    def _piece_length(self) -> int:
+    def _piece_length(self, is_recording: bool) -> int:
         work = self._setup.substeps * (self._layout.cells.count + _TIME_STEP_OVERHEAD)
         if self._is_watched():
             work += self._setup.substeps * int(self._fan_out["lateral"].sum())
-        return max(1, min(chunk_steps(self._layout), int(_UPDATES_PER_LOOK[self.backend] // work)))
+        most = max(1, int(_UPDATES_PER_LOOK[self.backend] // work))
+        return min(most, tape_rows(self._layout.cells.count)) if is_recording else most
 
-    def _run(self, rows: Array, first_step: int) -> None:
+    def _run(self, rows: Array, hold: int, shown: int, first_step: int, steps: int) -> None:
+        """`shown` is the steps for which the first row has been shown already."""
         if self._is_interrupted:
             raise InterruptedError
-        tapes = ["stimulus", "recorded_v", *(["recorded_u"] if self._layout.neuron.graded else [])]
-        values: dict[str, ArrayLike] = {
-            "stimulus.values": rows,
-            "stimulus.length": len(rows),
-            "stimulus.hold": 1,
-        }
-        self.set(values | {f"{tape}.moves": 0 for tape in tapes})
-        self._engine.run(first_step * self._setup.substeps, len(rows) * self._setup.substeps)
+        recorders = ["recorded_v", *(["recorded_u"] if self._layout.neuron.graded else [])]
+        self.set({f"{tape}.moves": 0 for tape in recorders})
+        self.set({"stimulus.values": rows, "stimulus.length": len(rows)})
+        self.set({"stimulus.hold": hold, "stimulus.moves": shown})
+        self._engine.run(first_step * self._setup.substeps, steps * self._setup.substeps)
 
     def _recorded(self, variable: str, steps: int) -> Array:
         count = steps * self._layout.cells.count

@@ -5,16 +5,15 @@ from typing import Protocol
 
 from numpy.typing import ArrayLike
 
-from .._network_plan.layout import Layout
 from .._network_plan.weights import Connections
-from .._types import Numbers
+from .._types import Integers, Numbers
 
-_VALUES_PER_CHUNK = 1 << 19
+_VALUES_PER_CHUNK = 1 << 16
 
 
-def chunk_steps(layout: Layout) -> int:
-    """The most steps that one `Engine.run` can take. Longer stimuli go in pieces."""
-    return max(1, min(1024, _VALUES_PER_CHUNK // max(layout.cells.count, layout.channels)))
+def tape_rows(width: int) -> int:
+    """The most rows of `width` values that one `Engine.run` can show or record."""
+    return max(1, min(1024, _VALUES_PER_CHUNK // width))
 
 
 def probe_aliases(names: tuple[str, ...]) -> list[str]:
@@ -41,6 +40,9 @@ class Engine(Protocol):
         """End the set-up. No connection can be made afterwards."""
 
     def run(self, first_tick: int, ticks: int) -> None: ...
+
+    def take_spikes(self, first_tick: int, ticks: int) -> tuple[Integers, Integers]:
+        """The cells that fired in the last run, and how many did at each of its time steps."""
 
     def take(self, monitor: str, names: Iterable[str]) -> list[Numbers]:
         """What a monitor has recorded of these variables since the last call."""

@@ -5,13 +5,21 @@ import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .._building.cache import Manifest
 from .._network_plan.layout import Layout
-from .cache import Manifest
 from .rig import Rig, b2, private_device
 
 if TYPE_CHECKING:
     from brian2.core.variables import Variable
     from brian2.devices.device import Device
+
+#: The slots of shared.h, with their types.
+_OWN = {
+    "spikes.i": ("llbi::growing(llbi::fired)", "=i4"),
+    "spikes.per_tick": ("llbi::growing(llbi::per_tick)", "=i4"),
+    "program.threads": ("llbi::single(llbi::threads)", "=i8"),
+    "program.together": ("llbi::single(llbi::together)", "=i8"),
+}
 
 
 def generate(layout: Layout, folder: Path) -> Manifest:
@@ -22,7 +30,12 @@ def generate(layout: Layout, folder: Path) -> Manifest:
         for part in rig.parts.values():
             if isinstance(part, b2.Synapses):
                 part.connect(False, namespace={})
-        slots = ",\n".join(_slot(device, variable) for variable in rig.variables.values())
+        slots = ",\n".join(
+            [
+                *(_slot(device, each) for each in rig.variables.values()),
+                *(c for c, _ in _OWN.values()),
+            ]
+        )
         serve = f"llbi::serve(slots, {rig.network.name}, {rig.clock.name});"
         # Values and connections come first, since Brian2 then indexes the synapses.
         device.insert_code("main", f"llbi::Slot slots[] = {{\n{slots}}};\n{serve}")
@@ -31,9 +44,11 @@ def generate(layout: Layout, folder: Path) -> Manifest:
         device.build(str(folder), compile=False, run=False)
     if device.static_arrays:
         raise RuntimeError(f"values were baked into the build: {sorted(device.static_arrays)}")
-    shutil.copyfile(Path(__file__).with_name("serve.h"), folder / "serve.h")
+    for header in ("serve.h", "shared.h"):
+        shutil.copyfile(Path(__file__).with_name(header), folder / header)
     _join_sources(folder)
     arrays = {name: b2.dtype(variable.dtype).str for name, variable in rig.variables.items()}
+    arrays |= {name: dtype for name, (_, dtype) in _OWN.items()}
     return {"arrays": arrays, "state": rig.state_names, "dimensions": rig.dimensions}
 
 
@@ -51,7 +66,8 @@ def _join_sources(folder: Path) -> None:
     sources = [path.read_text() for path in code_objects]
     headers = sorted({name for text in sources for name in re.findall(r"#include\s*(<.+>)", text)})
     hot = [f"#include {name}" for name in headers]
-    hot += [f'#include "{name}"' for name in ("objects.h", "brianlib/common_math.h")]
+    hot.append("#define LLBI_OPTIMISED")
+    hot += [f'#include "{name}"' for name in ("objects.h", "brianlib/common_math.h", "shared.h")]
     # Each code object has its own copy of Brian2's helper functions, so needs its own namespace.
     for path in code_objects:
         entry = (
@@ -60,9 +76,7 @@ def _join_sources(folder: Path) -> None:
         hot += [f"namespace unit_{path.stem} {{", f'#include "code_objects/{path.name}"', "}"]
         hot.append(f"void {entry}() {{ unit_{path.stem}::{entry}(); }}")
     hot += [f'#include "brianlib/{path.name}"' for path in folder.glob("brianlib/*.cpp")]
-    # Brian2 2.9 asks the system for the time at every time step, for a report that we never show.
-    hot += ["#include <chrono>", "#define clock() clock_t(0)", '#include "network.cpp"']
     (folder / "hot.cpp").write_text("\n".join(hot) + "\n")
 
-    rest = ["objects.cpp", "synapses_classes.cpp", "run.cpp", "serve.h", "main.cpp"]
+    rest = ["network.cpp", "objects.cpp", "synapses_classes.cpp", "run.cpp", "serve.h", "main.cpp"]
     (folder / "cold.cpp").write_text("".join(f'#include "{name}"\n' for name in rest))

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._brian_objects.synapses import connect
 from .._network_plan.layout import Layout
 from .._network_plan.weights import Connections
-from .._types import Numbers
+from .._types import Integers, Numbers
 from .rig import Rig, b2, private_device
 
 
@@ -49,6 +49,11 @@ class NumpyEngine:
                 timestep[0], t[0] = tick, tick * dt[0]
                 for run in self._schedule:
                     run()
+
+    def take_spikes(self, first_tick: int, ticks: int) -> tuple[Integers, Integers]:
+        fired, times = self.take("spikes", "it")
+        places = np.rint(times / self.get("clock.dt")).astype(np.int64) - first_tick
+        return fired, np.bincount(places, minlength=ticks)
 
     def take(self, monitor: str, names: Iterable[str]) -> list[Numbers]:
         recorded = [self.get(f"{monitor}.{name}") for name in names]

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 from .._brian_objects.assembly import assemble
 from .._brian_objects.neurons import PROBE
-from .._brian_objects.runners import Schedule, Tape
+from .._brian_objects.runners import CompiledCode, Schedule, Tape, is_compiled
+from .._brian_objects.whole_step import WholeStep
 from .._imports import brian
 from .._network_plan.layout import Layout
 from .._network_plan.probe import BALANCE
-from .engine import chunk_steps, probe_aliases
+from .engine import probe_aliases, tape_rows
 
 if TYPE_CHECKING:
     from brian2 import BrianObject
@@ -59,9 +60,9 @@ def private_device(device: "Device") -> Iterator[None]:
 
 class Rig:
     def __init__(self, layout: Layout, dt: float) -> None:
-        rows = chunk_steps(layout)
+        rows = tape_rows(layout.cells.count)
         self.clock = b2.Clock(dt * b2.second, name="llbi_clock")
-        self.parts = assemble(layout, self.clock, "llbi", rows=rows)
+        self.parts = assemble(layout, self.clock, "llbi", rows=tape_rows(layout.channels))
         neurons = self.parts["neurons"]
 
         def recorder(variable: str) -> Tape:
@@ -71,6 +72,15 @@ class Rig:
         self.parts["recorded_v"] = recorder("v")
         if layout.neuron.graded:
             self.parts["recorded_u"] = recorder("u")
+        elif is_compiled() and layout.steps_at_once:
+            neurons.contained_objects.append(WholeStep(neurons, self.parts["dense"], layout))
+        elif is_compiled():
+            options = {"when": "thresholds", "order": 9, "codeobj_class": CompiledCode}
+            neurons.contained_objects.append(
+                b2.CodeRunner(
+                    neurons, "llbi_record", clock=self.clock, name="llbi_record", **options
+                )
+            )
         else:
             self.parts["spikes"] = b2.SpikeMonitor(neurons, name="llbi_spikes")
         if layout.probed:

@@ -5,7 +5,8 @@
 #include <cstdio>
 #include <cstdlib>
 #include <new>
-#include <vector>
+#include <sys/mman.h>
+#include "shared.h"
 #if defined(__SSE2__)
 #include <xmmintrin.h>
 #endif
@@ -14,7 +15,11 @@
 void* operator new[](std::size_t bytes)
 {
     void* array;
-    if (posix_memalign(&array, 64, bytes ? bytes : 1)) throw std::bad_alloc();
+    const std::size_t huge_page = 2 << 20;
+    if (posix_memalign(&array, bytes < huge_page ? 64 : huge_page, bytes + 1)) throw std::bad_alloc();
+#ifdef MADV_HUGEPAGE
+    if (bytes >= huge_page) madvise(array, bytes, MADV_HUGEPAGE);
+#endif
     return array;
 }
 void operator delete[](void* array) noexcept { std::free(array); }
@@ -46,6 +51,8 @@ template <class T> Slot fixed(T* array, int64_t size)
     return {array, size * (int64_t)sizeof(T), reach_fixed};
 }
 
+inline Slot single(int64_t& value) { return fixed(&value, 1); }
+
 template <class T> Slot growing(std::vector<T>& values) { return {&values, 0, reach_vector<T>}; }
 
 // The end of the input means that Python is done or gone, so no program is ever left behind.
@@ -74,9 +81,7 @@ inline void serve(Slot* slots, Network& network, Clock& clock)
         if (request.operation == PREPARE) return;
         if (request.operation == RUN)
         {
-            network.t = request.first * clock.dt[0];
-            clock.t[0] = network.t;
-            network.run(request.second * clock.dt[0], NULL, 0);
+            run(network, clock, request.first, request.second);
             reply(clock.timestep, sizeof(int64_t));
             continue;
         }

@@ -3,6 +3,7 @@
 import hashlib
 import struct
 import subprocess
+import sys
 import weakref
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -15,17 +16,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._archive import library_versions
+from .._building.cache import Manifest, cached_build
+from .._building.compiler import compile_program, ctrl_c_put_off, find_compiler, identity
 from .._network_plan.layout import Layout
 from .._network_plan.weights import Connections
 from .._progress import progress_bar
-from .._types import Numbers
-from .cache import Manifest, cached_build
-from .compiler import compile_program, ctrl_c_put_off, find_compiler, identity
+from .._types import Integers, Numbers
 
 _SET, _GET, _PREPARE, _RUN = range(4)
 _SHAPING_FILES = (
     "_brian_objects/*.py",
     "_brian_objects/templates/*",
+    "_building/compiler.py",
     "_compile_and_run/*.*",
     "_dictionaries/*.h",
     "_network_plan/draws.py",
@@ -65,6 +67,13 @@ class StandaloneEngine:
             self._requests = cast(BufferedWriter, self._process.stdin)
             self._replies = cast(BufferedReader, self._process.stdout)
             self._end = weakref.finalize(self, _end, self._process, self._requests, self._replies)
+        if sys.platform == "linux":
+            import fcntl
+
+            # With the usual 64 kB, the two processes would take turns all the time.
+            for pipe in (self._requests, self._replies):
+                with suppress(OSError):
+                    fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 1 << 20)
 
     def _open(self, layout: Layout, dt: float, progress: bool | None) -> None:
         compiler = find_compiler()
@@ -119,13 +128,17 @@ class StandaloneEngine:
         if reached != first_tick + ticks:
             raise RuntimeError(f"Brian2 stopped at time step {reached} of {first_tick + ticks}")
 
+    def take_spikes(self, first_tick: int, ticks: int) -> tuple[Integers, Integers]:
+        return self._emptied("spikes.i"), self._emptied("spikes.per_tick")
+
     def take(self, monitor: str, names: Iterable[str]) -> list[Numbers]:
-        recorded = []
-        for name in names:
-            recorded.append(self.get(f"{monitor}.{name}"))
-            self.set(f"{monitor}.{name}", ())
         self.set(f"{monitor}.N", 0)
-        return recorded
+        return [self._emptied(f"{monitor}.{name}") for name in names]
+
+    def _emptied(self, name: str) -> Numbers:
+        values = self.get(name)
+        self.set(name, ())
+        return values
 
     def close(self) -> None:
         self._end()

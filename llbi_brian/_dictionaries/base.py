@@ -33,11 +33,11 @@ class DenseForm:
     @property
     def source(self) -> str:
         constants = [f"const int _{name} = {value};" for name, value in self.sizes.items()]
-        return "\n".join([*constants, _read("products.h"), _read(self.header)])
+        return "\n".join([*constants, *map(header_text, ("scanning.h", "products.h", self.header))])
 
 
 @cache
-def _read(header: str) -> str:
+def header_text(header: str) -> str:
     return Path(__file__).with_name(header).read_text()
 
 
@@ -47,6 +47,8 @@ class Dictionary(ABC):
     shape: tuple[int, int]
     #: The shape in which an atom or a stimulus row is drawn, if the kind knows it.
     picture_shape: tuple[int, ...] | None = None
+    #: The oldest format of file that can hold it.
+    saved_format = 1
 
     @property
     @abstractmethod
@@ -74,6 +76,15 @@ class Dictionary(ABC):
         """How many entries of A can be other than zero."""
         return self.shape[0] * self.shape[1]
 
+    @property
+    def neighbours(self) -> float:
+        """How many atoms one overlaps on average, itself included."""
+        return self.shape[1]
+
+    def footprint(self) -> "Dictionary | None":
+        """If atoms are local: the same dictionary, with ones wherever an atom reaches."""
+        return None
+
     @abstractmethod
     def matrix(self) -> Array:
         """A itself."""
@@ -83,6 +94,15 @@ class Dictionary(ABC):
         picker = np.zeros((len(chosen), self.shape[1]))
         picker[np.arange(len(chosen)), chosen] = 1
         return self.synthesise(picker)
+
+    def tiles(self, count: int) -> tuple[Integers, Array, tuple[int, ...] | None]:
+        """Up to `count` atoms to draw: their numbers, their rows, and their shape if known."""
+        chosen = np.unique(np.linspace(0, self.shape[1] - 1, count).round().astype(int))
+        return chosen, self.atoms(chosen), self.picture_shape
+
+    def rows_in(self, shape: tuple[int, ...]) -> int:
+        """How many rows a stimulus of this shape is, if it may come unflattened; or else zero."""
+        return 0
 
     @abstractmethod
     def saved(self) -> dict[str, Numbers]:

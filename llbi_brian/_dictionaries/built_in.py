@@ -52,10 +52,10 @@ def dct_dictionary(shape: int | Sequence[int], overcomplete: float = 4) -> Array
     if len(sides) not in (1, 2):
         raise ValueError(f"shape must be a length or (height, width), got {shape!r}")
     per_axis = number("overcomplete", overcomplete, 1) ** (1 / len(sides))
-    factors = [_cosines(side, round(side * per_axis)) for side in sides]
+    factors = [cosines(side, round(side * per_axis)) for side in sides]
     return Kronecker(*factors) if len(factors) == 2 else factors[0]
 
 
-def _cosines(samples: int, atoms: int) -> Array:
+def cosines(samples: int, atoms: int) -> Array:
     phases = np.outer(np.arange(samples) + 0.5, np.arange(atoms))
     return unit_columns(np.cos(math.pi * phases / atoms))

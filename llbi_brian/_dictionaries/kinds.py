@@ -7,11 +7,16 @@ import numpy as np
 from .._checks import real_array
 from .._types import Numbers
 from .base import Dictionary, behind
+from .convolution import Convolution
 from .kronecker import KroneckerProduct
 from .matrix import Matrix
 
 #: Each kind, by an array that it alone saves.
-_KINDS: dict[str, Callable[..., Dictionary]] = {"matrix": Matrix, "left": KroneckerProduct}
+_KINDS: dict[str, Callable[..., Dictionary]] = {
+    "matrix": Matrix,
+    "left": KroneckerProduct,
+    "filters": Convolution,
+}
 
 
 def checked_dictionary(value: object) -> Dictionary:

@@ -4,6 +4,6 @@
 decides which axis is which. `loaders` joins the two.
 """
 
-from .loaders import load_dictionary, load_stimulus, load_video
+from .loaders import load_dictionary, load_filters, load_stimulus, load_video
 
-__all__ = ["load_dictionary", "load_stimulus", "load_video"]
+__all__ = ["load_dictionary", "load_filters", "load_stimulus", "load_video"]

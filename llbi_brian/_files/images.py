@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from .._imports import require
 from .._memory import require_room
-from .._types import Array
+from .._types import Array, Numbers
 from .request import Request, Stored, shape_text
 
 if TYPE_CHECKING:
@@ -26,8 +26,11 @@ SUFFIXES = ".bmp .gif .jpeg .jpg .pbm .pgm .png .ppm .tif .tiff .webp"
 
 def read_images(request: Request) -> Stored:
     frames = []
-    for frame in image_frames(request):
-        frames.append(frame)
+    for pixels in image_frames(request):
+        is_kept = request.role == "dictionary" and pixels.ndim == 3
+        frames.append(
+            frame := pixels[..., :3] if is_kept and pixels.shape[2] > 2 else as_grey(pixels)
+        )
         if frame.shape != frames[0].shape:
             raise request.error(
                 f"image {len(frames)} is {shape_text(frame.shape)} but the first is "
@@ -39,8 +42,8 @@ def read_images(request: Request) -> Stored:
     return Stored(np.stack(frames), "images")
 
 
-def image_frames(request: Request) -> Generator[Array, None, None]:
-    """Grey frames, with the pixel values that the file holds."""
+def image_frames(request: Request) -> Generator[Numbers, None, None]:
+    """Frames of (height, width[, colours]), with the pixel values and type that the file holds."""
     for path in _pictures(request) if request.path.is_dir() else [request.file]:
         picture = replace(request, file=path)
         with picture.path.open("rb") as file:
@@ -50,7 +53,7 @@ def image_frames(request: Request) -> Generator[Array, None, None]:
 
 def first_frame_shape(request: Request) -> tuple[int, ...]:
     with closing(image_frames(request)) as frames:
-        return next(frames).shape
+        return next(frames).shape[:2]
 
 
 def grey(pixels: "ArrayLike | Image") -> Array:
@@ -61,6 +64,10 @@ def grey(pixels: "ArrayLike | Image") -> Array:
     red, green, blue = colours[:3]
     # In this form a grey pixel keeps its value exactly.
     return green + 0.299 * (red - green) + 0.114 * (blue - green)
+
+
+def as_grey(pixels: Numbers) -> Array:
+    return grey(pixels) if pixels.ndim == 3 else np.asarray(pixels, np.float64)
 
 
 def _pictures(request: Request) -> list[Path]:
@@ -79,7 +86,7 @@ def _natural_order(path: Path) -> tuple[list[int | str], str]:
     return [int(part) if part.isdecimal() else part for part in parts], path.name
 
 
-def _pillow_frames(request: Request) -> Iterator[Array]:
+def _pillow_frames(request: Request) -> Iterator[Numbers]:
     from PIL import Image, ImageOps
 
     with request.reading("an image"), Image.open(request.path) as image:
@@ -89,12 +96,12 @@ def _pillow_frames(request: Request) -> Iterator[Array]:
             image.seek(index)
             frame = ImageOps.exif_transpose(image)
             if frame.mode in ("1", "L", "F") or frame.mode.startswith("I"):
-                yield np.asarray(frame, dtype=np.float64)
+                yield np.asarray(frame)
             else:
-                yield grey(frame.convert("RGBA"))
+                yield np.asarray(frame.convert("RGB"))
 
 
-def _tiff_frames(request: Request) -> Iterator[Array]:
+def _tiff_frames(request: Request) -> Iterator[Numbers]:
     tifffile = require("tifffile", "files")
     with request.reading("a TIFF"):
         tiff = tifffile.TiffFile(request.path)
@@ -120,7 +127,7 @@ def _tiff_frames(request: Request) -> Iterator[Array]:
                 yield from _stack_frames(stack)
 
 
-def _stack_frames(stack: "TiffPageSeries") -> Iterator[Array]:
+def _stack_frames(stack: "TiffPageSeries") -> Iterator[Numbers]:
     page = stack.keyframe
     # ImageJ describes a large stack by its first page alone.
     paged = len(stack) * page.size == math.prod(stack.shape)
@@ -131,9 +138,9 @@ def _stack_frames(stack: "TiffPageSeries") -> Iterator[Array]:
     )
     for block in blocks:
         if "S" not in page.axes:
-            yield from np.asarray(block, dtype=np.float64).reshape(-1, *page.shape[-2:])
+            yield from np.asarray(block).reshape(-1, *page.shape[-2:])
         elif page.axes[0] == "S" and (stack.kind == "shaped" or page.photometric != _TIFF_RGB):
             # tifffile stores a stack of three or four frames as the planes of one page.
-            yield from np.asarray(block, dtype=np.float64)
+            yield from np.asarray(block)
         else:
-            yield grey(np.moveaxis(block, page.axes.index("S"), -1))
+            yield np.moveaxis(block, page.axes.index("S"), -1)

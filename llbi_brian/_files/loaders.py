@@ -8,9 +8,9 @@ from .._stimuli.windows import sliding_window
 from .._types import Array
 from .formats import identify, read
 from .images import image_frames
-from .orientation import dictionary_matrix, frame_stack, stimulus_matrix
+from .orientation import colour_stack, dictionary_matrix, filter_bank, frame_stack, stimulus_matrix
 from .request import Columns, FilePath, Request, shape_text
-from .video import DEFAULT_SIZE, prepared, video_frames
+from .video import DEFAULT_SIZE, at_full_size, prepared, video_frames
 
 
 def load_stimulus(
@@ -132,13 +132,41 @@ def load_dictionary(
     return matrix
 
 
+def load_filters(path: FilePath, *, key: str | None = None, atom_axis: int | None = None) -> Array:
+    """Read the filters of a `convolutional_dictionary`. They keep their norms and their colours.
+
+    Parameters
+    ----------
+    path : str or path
+        An array file, laid out as in PyTorch, (count, [channels,] *kernel), or as in SPORCO,
+        (*kernel, [colours,] count); or a stack of images.
+    key : str, optional
+        As in `load_stimulus`.
+    atom_axis : int, optional
+        The stored axis that counts the filters, where their shape does not tell: 0 or -1.
+
+    Returns
+    -------
+    array of float64, (count, [channels,] *kernel)
+
+    Examples
+    --------
+    >>> np.save("filters.npy", np.ones((8, 8, 3, 20)))
+    >>> lb.load_filters("filters.npy").shape
+    (20, 3, 8, 8)
+    """
+    request = Request(path, "dictionary", key, axis=atom_axis)
+    return filter_bank(request, read(request, identify(request)))
+
+
 def load_video(
     path: FilePath,
-    size: int = DEFAULT_SIZE,
+    size: int | None = DEFAULT_SIZE,
     frames: int | None = None,
     *,
     key: str | None = None,
     time_axis: int | None = None,
+    colour: bool = False,
 ) -> Array:
     """Read a video or an image stack as the paper prepares one.
 
@@ -149,16 +177,20 @@ def load_video(
     ----------
     path : str or path
         A video, a TIFF, a GIF, a folder of images, or an array file with a stack of frames.
-    size : int
-        Pixels along each side.
+    size : int or None
+        Pixels along each side. None keeps whole frames, for a `convolutional_dictionary`: their
+        pixels go from 0 to 1, less the frame's mean.
     frames : int, optional
         How many frames to read from the start. The default is all.
     key, time_axis : optional
         For an array file, as in `load_stimulus`.
+    colour : bool
+        Keep red, green and blue, of whole frames.
 
     Returns
     -------
-    array of float64, (frames, size * size)
+    array of float64
+        (frames, size * size); or whole, (frames, [3,] height, width).
 
     Examples
     --------
@@ -167,7 +199,27 @@ def load_video(
     (5, 64)
     """
     request = Request(path, key=key, axis=time_axis)
-    return prepared_frames(request, identify(request), size, frames)
+    if size is not None:
+        if colour:
+            raise ValueError("colour is kept only in whole frames; pass size=None")
+        return prepared_frames(request, identify(request), size, frames)
+    stack = whole_frames(request, identify(request), frames, colour)
+    stack -= stack.mean(axis=(-2, -1), keepdims=True)
+    return stack
+
+
+def whole_frames(request: Request, found: str, frames: int | None, colour: bool) -> Array:
+    """(frames, [3,] height, width). Bytes and 16-bit pixels go from 0 to 1."""
+    frames = _optional_count("frames", frames)
+    if found in ("images", "video", "unknown"):
+        source = image_frames(request) if found == "images" else video_frames(request, colour)
+        with closing(source):
+            return at_full_size(request, source, frames, colour)
+    stored = read(request, found)
+    if stored.values.ndim == 2:
+        return at_full_size(request, [stored.values], frames, colour)
+    stack = colour_stack(request, stored, None).astype(stored.values.dtype, copy=False)
+    return at_full_size(request, stack, frames, colour)
 
 
 def prepared_frames(request: Request, found: str, size: int, frames: int | None) -> Array:

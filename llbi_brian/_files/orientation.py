@@ -41,7 +41,16 @@ def stimulus_matrix(request: Request, stored: Stored, channels: int | None) -> A
 def dictionary_matrix(request: Request, stored: Stored, channels: int | None) -> Array:
     """A matrix or a stack of atoms as (channels, atoms). `channels` is a hint, as above."""
     if stored.values.ndim > 2:
-        atoms = frame_stack(request, stored, channels)
+        atoms = colour_stack(request, stored, channels)
+        if atoms.ndim == 4 and channels != atoms[0].size:
+            if np.ptp(atoms[..., :3], axis=3).any():
+                request.warn(
+                    "its colour atoms are made grey, which changes their norms; "
+                    f"channels={atoms[0].size} keeps the colours, as does load_filters (--filters)"
+                )
+            atoms = grey(atoms)
+        elif atoms.ndim == 4:
+            atoms = np.moveaxis(atoms, 3, 1)
         return np.ascontiguousarray(atoms.reshape(len(atoms), -1).T)
     shape = _matrix_shape(request, stored)
     if request.axis is not None:
@@ -72,6 +81,12 @@ def dictionary_matrix(request: Request, stored: Stored, channels: int | None) ->
 
 def frame_stack(request: Request, stored: Stored, pixels: int | None) -> Array:
     """An array of grey or colour images as (count, height, width)."""
+    stack = colour_stack(request, stored, pixels)
+    return grey(stack) if stack.ndim == 4 else stack
+
+
+def colour_stack(request: Request, stored: Stored, pixels: int | None) -> Array:
+    """The same as (count, height, width[, colours])."""
     shape = stored.values.shape
     if len(shape) not in (3, 4):
         raise request.error(f"is {shape_text(shape)}, not a stack of images (count, height, width)")
@@ -82,10 +97,52 @@ def frame_stack(request: Request, stored: Stored, pixels: int | None) -> Array:
         return stack
     for axis in (3, 1):
         if stack.shape[axis] in (1, 3, 4):
-            return grey(np.moveaxis(stack, axis, -1))
+            return np.moveaxis(stack, axis, -1)
     raise request.error(
-        f"is {shape_text(shape)}, with no colour axis; reshape it to (count, height, width)"
+        f"is {shape_text(shape)}, with no colour axis if read as (count, ...); if the images count "
+        f"along the last axis pass {request.axis_option(3)}, "
+        "or reshape it to (count, height, width)"
     )
+
+
+def filter_bank(request: Request, stored: Stored) -> Array:
+    """Filters as (count, [channels,] *kernel), from PyTorch's layout or SPORCO's."""
+    bank = request.real(np.atleast_2d(stored.values))
+    _check_axis(request, bank.shape)
+    if stored.format == "images":
+        return np.moveaxis(bank, 3, 1) if bank.ndim == 4 else bank
+    axis = _filter_axis(request, bank) if request.axis is None else request.axis % bank.ndim
+    bank = np.moveaxis(bank, axis, 0)
+    # Both libraries may keep a further axis of length one: for time, or for the signals.
+    if bank.ndim == 5 and 1 in bank.shape[2:]:
+        bank = bank.squeeze(bank.shape.index(1, 2) if axis == 0 else 4 if bank.shape[4] == 1 else 3)
+    if bank.ndim > 4:
+        raise request.error(
+            f"is {shape_text(stored.values.shape)}, but filters have two axes at most"
+        )
+    return np.ascontiguousarray(np.moveaxis(bank, 3, 1) if bank.ndim == 4 and axis else bank)
+
+
+def _filter_axis(request: Request, bank: Array) -> int:
+    shape, last = bank.shape, bank.ndim - 1
+    if last == 1:
+        fits = {
+            0: _has_unit_columns(bank.T) or shape[0] == 1,
+            1: _has_unit_columns(bank) or shape[1] == 1,
+        }
+    else:
+        is_square = shape[-1] == shape[-2] > 1
+        fits = {
+            0: (is_square or shape[1] <= 4) if last == 2 else (is_square and shape[1] <= 4),
+            last: shape[0] == shape[1] > 1 and (last == 2 or shape[2] <= 4),
+        }
+    if sum(fits.values()) != 1:
+        raise request.error(
+            f"is {shape_text(shape)}, and it is unclear which axis counts the filters; pass "
+            f"{request.axis_option(0)} if the first, as in PyTorch, or {request.axis_option(-1)} "
+            "if the last, as in SPORCO"
+        )
+    return 0 if fits[0] else last
 
 
 def _stack_axis(request: Request, stored: Stored, pixels: int | None) -> int:

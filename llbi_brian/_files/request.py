@@ -42,7 +42,7 @@ class Request:
         if self.key is not None and not isinstance(self.key, str):
             raise TypeError(f"key must be the name of an array, got {self.key!r}")
         if self.axis is not None:
-            self.axis = whole(self.axis_name, self.axis, -4, 3)
+            self.axis = whole(self.axis_name, self.axis, -5, 4)
         if self.header_lines is not None:
             self.header_lines = whole("header_lines", self.header_lines, 0)
         if self.decimal is not None:

@@ -1,16 +1,22 @@
 """A code over time: what the reference's solution and a network's run have in common."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._archive import Archive
+from .._archive import Archive, Pieces
 from .._checks import as_time
 from .._display import html_table, text_table
 from .._exports.contents import Contents, Signal
+from .._memory import require_room
 from .._spikes.table import SpikeTable
-from .._types import Array, FilePath, Mask, Time
+from .._types import Array, FilePath, Integers, Mask, Numbers, Time
 from .definition import Definition, dictionary_of, step_of, write_model
+from .rows import SMALL, WAY_OUT, Rows, SparseRows, WholeRows, block_edges
+
+# Beyond a gigabyte, a file keeps what u is made from, and not u.
+_MOST_SAVED = 1 << 27
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -21,7 +27,12 @@ class Code:
     stimulus: Array
     hold: int
     start: int
-    u: Array
+    _rows: Rows
+
+    @property
+    def u(self) -> Array:
+        """The code at each step, (T * hold, n). A large one is made on first use, if it fits."""
+        return self._rows.whole()
 
     @property
     def t(self) -> Time:
@@ -41,17 +52,18 @@ class Code:
     @property
     def active(self) -> Mask:
         """Which coefficients are active at each step, shaped like `u`."""
-        return active_in(self, slice(None))
+        return stacked(self, (active_in(self, u) for _, u in blocks_of(self)), np.bool_)
 
     @property
     def reconstruction(self) -> Array:
         """A u at each step, (T * hold, m)."""
-        return dictionary_of(self.model).synthesise(self.u)
+        synthesise = dictionary_of(self.model).synthesise
+        return stacked(self, (synthesise(u) for _, u in blocks_of(self)))
 
     @property
     def frame_means(self) -> Array:
         """The mean of u over the steps for which each stimulus row was held, (T, n)."""
-        return self.u.reshape(len(self.stimulus), self.hold, -1).mean(axis=1)
+        return stacked(self, by_frame(self), rows=len(self.stimulus))
 
     @property
     def frame_reconstruction(self) -> Array:
@@ -59,7 +71,8 @@ class Code:
 
         That is the mean of u over the last third of the row's steps. The command writes this.
         """
-        return dictionary_of(self.model).synthesise(settled_code(self))
+        settled = map(dictionary_of(self.model).synthesise, by_frame(self, settled=True))
+        return stacked(self, settled, rows=len(self.stimulus))
 
     def save(self, path: FilePath) -> None:
         """Write one pickle-free file, atomically. `llbi_brian.load` reads it."""
@@ -73,7 +86,7 @@ class Code:
             signals={"u": Signal(self.u), "stimulus": Signal(stimulus)},
             description={name: str(value) for name, value in self._summary().items()},
             start=self.start,
-            steps=len(self.u),
+            steps=steps_of(self),
             step=step_of(self.model),
         )
 
@@ -88,7 +101,7 @@ class Code:
 
     def _summary(self) -> dict[str, object]:
         held = f" ({len(self.stimulus)} rows, hold {self.hold})" if self.hold > 1 else ""
-        return {"model": self.model, "steps": f"{len(self.u)}{held}"}
+        return {"model": self.model, "steps": f"{steps_of(self)}{held}"}
 
     def __repr__(self) -> str:
         return text_table(type(self).__name__, self._summary())
@@ -99,13 +112,24 @@ class Code:
 
 def step_ends(code: Code) -> Array:
     """The time at the end of each step, in seconds."""
-    return (code.start + 1.0 + np.arange(len(code.u))) * step_of(code.model)
+    return (code.start + 1.0 + np.arange(steps_of(code))) * step_of(code.model)
 
 
 def archive_of(code: Code) -> Archive:
     """All that a file keeps of it, but for the model."""
     archive = Archive(type(code).__name__.lower(), {"hold": code.hold, "start": code.start})
-    archive.arrays |= {"stimulus": code.stimulus, "u": code.u}
+    archive.arrays["stimulus"], rows = code.stimulus, code._rows
+    is_new = dictionary_of(code.model).saved_format == 3
+    if isinstance(rows, WholeRows) or rows.shape[0] * rows.shape[1] <= (
+        SMALL if is_new else _MOST_SAVED
+    ):
+        archive.in_pieces["u"] = Pieces(
+            rows.shape, np.dtype(float), (u for _, u in blocks_of(code))
+        )
+    else:
+        # A run's u is in its spikes.
+        archive.format = 3
+        archive.put("u", rows.saved() if isinstance(rows, SparseRows) else {})
     code._write_to(archive)
     return archive
 
@@ -128,9 +152,78 @@ def settling_steps(hold: int) -> int:
     return 2 * hold // 3
 
 
-def settled_code(code: Code) -> Array:
-    by_row = code.u.reshape(len(code.stimulus), code.hold, -1)
-    return by_row[:, settling_steps(code.hold) :].mean(axis=1)
+def as_code(model: Definition, stimulus: Array, hold: int, u: Array | Rows, start: int = 0) -> Code:
+    rows = u if isinstance(u, Rows) else WholeRows(u)
+    return Code(model=model, stimulus=stimulus, hold=hold, start=start, _rows=rows)
+
+
+def rows_of(code: Code) -> Rows:
+    return code._rows
+
+
+def steps_of(code: Code) -> int:
+    return code._rows.shape[0]
+
+
+def blocks_of(code: Code) -> Iterator[tuple[int, Array]]:
+    """u in blocks, each with its first step. Codes of one shape and hold have the same blocks."""
+    edges = block_edges(*code._rows.shape, code.hold)
+    return zip(edges, code._rows.blocks(edges), strict=False)
+
+
+class FrameMeans:
+    """Is given `blocks_of` a code, and returns the means of the rows whose steps each completes."""
+
+    def __init__(self, hold: int, left_out: int = 0) -> None:
+        self._hold, self._left_out = hold, left_out
+        self._sum: Array | float = 0.0
+
+    def add(self, first: int, u: Array) -> Array:
+        if len(u) >= self._hold:
+            return u.reshape(-1, self._hold, u.shape[1])[:, self._left_out :].mean(axis=1)
+        for row in u[max(self._left_out - first % self._hold, 0) :]:
+            self._sum += row
+        if (first + len(u)) % self._hold:
+            return u[:0]
+        total, self._sum = self._sum, 0.0
+        return np.reshape(total, (1, -1)) / (self._hold - self._left_out)
+
+
+def by_frame(code: Code, *, settled: bool = False) -> Iterator[Array]:
+    """The mean of u for each stimulus row, in blocks; if `settled`, over the last of its steps."""
+    means = FrameMeans(code.hold, settling_steps(code.hold) if settled else 0)
+    return (done for block in blocks_of(code) if len(done := means.add(*block)))
+
+
+def stacked(code: Code, blocks: Iterable[Numbers], kind: type = float, rows: int = 0) -> Numbers:
+    """Blocks as one table, of a row for each step unless `rows` are given."""
+    table: Numbers | None = None
+    done = 0
+    for block in blocks:
+        if table is None:
+            shape = rows or steps_of(code), block.shape[1]
+            size = float(shape[0] * shape[1] * np.dtype(kind).itemsize)
+            require_room(
+                {
+                    "the table": (
+                        size,
+                        "use fewer rows at a time, through a stream" if rows else WAY_OUT,
+                    )
+                }
+            )
+            table = np.empty(shape, kind)
+        table[done : done + len(block)], done = block, done + len(block)
+    assert table is not None
+    return table
+
+
+def columns_of(code: Code, chosen: Integers | list[int]) -> Array:
+    return stacked(code, (u[:, chosen] for _, u in blocks_of(code)))
+
+
+def largest_coefficients(code: Code, count: int = 3) -> list[int]:
+    energies = sum(np.einsum("ij,ij->j", u, u) for _, u in blocks_of(code))
+    return np.argsort(-np.asarray(energies))[:count].tolist()
 
 
 def grain_of(code: Code) -> float:
@@ -138,6 +231,7 @@ def grain_of(code: Code) -> float:
     return 2 * code._active_above()
 
 
-def active_in(code: Code, steps: slice) -> Mask:
-    u, least = code.u[steps], code._active_above()
-    return (u > least) | (u < -least)
+def active_in(code: Code, u: Array) -> Mask:
+    """Which of these values of the code count as active."""
+    least = code._active_above()
+    return (u > least) | (u < -least) if least else u != 0

@@ -103,6 +103,8 @@ def checked_stimulus(model: Definition, stimulus: object, name: str = "stimulus"
     """`stimulus` as read-only rows that fit the model's dictionary."""
     m, n = model.dictionary.shape
     shape: tuple[int, ...] = getattr(stimulus, "shape", ())
+    if isinstance(stimulus, np.ndarray) and (rows := model._kind.rows_in(shape)):
+        return stimulus_rows(stimulus.reshape(rows, m), m, name)
     if len(shape) == 2 and shape[1] == n and m not in shape:
         raise ValueError(
             f"{name} has {n} channels but dictionary is {m}x{n}; atoms must be its columns, "
@@ -117,6 +119,7 @@ def write_model(model: Definition, archive: Archive) -> None:
         "step": model._step,
         "nonnegative": model.nonnegative,
     }
+    archive.format = max(archive.format, model._kind.saved_format)
     archive.put("dictionary", model._kind.saved())
     archive.put("model", model_parameters(model))
 

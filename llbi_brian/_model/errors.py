@@ -1,63 +1,75 @@
-"""How well a code stands for its stimulus, or for another code. Large ones go block by block."""
+"""How well a code stands for its stimulus, or for another code. All go block by block."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from .._types import Array
-from .code import Code, active_in
+from .._types import Array, Numbers
+from .code import Code, active_in, blocks_of, steps_of
 from .definition import dictionary_of
 
-_VALUES_AT_ONCE = 1 << 19
+
+def norm(array: Array) -> float:
+    """Also of values whose squares would overflow or vanish."""
+    with np.errstate(over="ignore"):
+        size = math.sqrt(np.einsum("ij,ij", array, array))
+    if 1e-100 < size < 1e100 or not (unit := float(np.abs(array).max(initial=0))):
+        return size
+    return unit * math.sqrt(np.square(array / unit).sum())
 
 
-def row_blocks(array: Array, first: int = 0) -> Iterator[slice]:
-    length = max(1, _VALUES_AT_ONCE // array.shape[1])
-    for start in range(first, len(array), length):
-        yield slice(start, min(start + length, len(array)))
+class Deviation:
+    """||u - reference|| / ||reference||, over the blocks that were added."""
+
+    def __init__(self) -> None:
+        self._error = self._size = 0.0
+
+    def add(self, u: Array, reference: Array) -> None:
+        self._error = math.hypot(self._error, norm(u - reference))
+        self._size = math.hypot(self._size, norm(reference))
+
+    def __float__(self) -> float:
+        return self._error / self._size if self._size else math.inf if self._error else 0.0
 
 
-def _largest(array: Array) -> float:
-    """A unit in which squares neither overflow nor vanish."""
-    return float(max(array.max(), -array.min())) or 1.0
+def deviation(pairs: Iterable[tuple[Code, Code]]) -> float:
+    found = Deviation()
+    for code, reference in pairs:
+        for (_, u), (_, expected) in zip(blocks_of(code), blocks_of(reference), strict=True):
+            found.add(u, expected)
+    return float(found)
 
 
-def deviation(pairs: Sequence[tuple[Array, Array]]) -> float:
-    """||u - reference|| / ||reference||, over all these pairs of them."""
-    unit, error, size = max(_largest(reference) for _, reference in pairs), 0.0, 0.0
-    for u, reference in pairs:
-        for rows in row_blocks(u):
-            difference, expected = (u[rows] - reference[rows]) / unit, reference[rows] / unit
-            error += float(np.einsum("ij,ij", difference, difference))
-            size += float(np.einsum("ij,ij", expected, expected))
-    return math.sqrt(error / size) if size else math.inf if error else 0.0
+def relative_errors(estimates: Array, targets: Array) -> Array:
+    """||target - estimate||^2 / ||target||^2 for each row; NaN where the target is zero."""
+    unit = float(max(targets.max(), -targets.min())) or 1.0
+    errors, targets = (targets - estimates) / unit, targets / unit
+    sizes = np.einsum("ij,ij->i", targets, targets)
+    return np.einsum("ij,ij->i", errors, errors) / np.where(sizes > 0, sizes, np.nan)
 
 
-def _relative_errors(code: Code, targets: Array, estimate: Callable[[Array], Array]) -> Array:
-    """||target - estimate(u)||^2 / ||target||^2 at each step; NaN where the target is zero."""
-    hold, unit, errors = len(code.u) // len(targets), _largest(targets), np.empty(len(code.u))
-    for rows in row_blocks(code.u):
-        target = targets[np.arange(rows.start, rows.stop) // hold] / unit
-        error = np.square(target - estimate(code.u[rows]) / unit).sum(axis=1)
-        size = np.square(target).sum(axis=1)
-        errors[rows] = error / np.where(size > 0, size, np.nan)
-    return errors
+def block_errors(code: Code, first: int, u: Array, truth: Array | None = None) -> Array:
+    """The paper's E_f at each step of a block; or its E_u, against the `truth`."""
+    targets = code.stimulus if truth is None else truth
+    shown = targets[np.arange(first, first + len(u)) // (steps_of(code) // len(targets))]
+    return relative_errors(dictionary_of(code.model).synthesise(u) if truth is None else u, shown)
+
+
+def _by_step(code: Code, measure: Callable[[int, Array], Numbers]) -> Array:
+    return np.concatenate([measure(*block) for block in blocks_of(code)]).astype(float)
 
 
 def stimulus_errors(code: Code) -> Array:
-    """The paper's E_f at each step."""
-    return _relative_errors(code, code.stimulus, dictionary_of(code.model).synthesise)
+    return _by_step(code, lambda first, u: block_errors(code, first, u))
 
 
 def code_errors(code: Code, truth: Array) -> Array:
-    """The paper's E_u at each step."""
-    return _relative_errors(code, truth, lambda u: u)
+    return _by_step(code, lambda first, u: block_errors(code, first, u, truth))
 
 
 def active_counts(code: Code) -> Array:
-    blocks = (active_in(code, rows) for rows in row_blocks(code.u))
-    return np.concatenate([np.count_nonzero(block, axis=1) for block in blocks]).astype(float)
+    return _by_step(code, lambda _, u: np.count_nonzero(active_in(code, u), axis=1))
 
 
 def mean(values: Array) -> float | None:

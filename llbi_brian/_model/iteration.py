@@ -3,18 +3,21 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from .._dictionaries.base import Dictionary
 from .._errors import DivergenceError
+from .._memory import require_room
 from .._types import Array, PerAtom
+from .rows import KEPT_WHOLE, WAY_OUT, Rows, SparseRows, WholeRows, block_edges, sparse_rows
 
 #: A reconstruction this many times the largest stimulus value so far has diverged.
 RUNAWAY = 1e3
 # Advice stays this far inside the stability bound, where the code no longer rings.
 _MARGIN = 0.75
-_AT_ONCE, _ONE_THREAD = 1 << 16, 1 << 18
+_ONE_THREAD = 1 << 18
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,9 +53,9 @@ class Iteration:
             return f"rate={self.safe_eta():g} or less (SLCA's eta) is safe for this dictionary"
         return f"eta={self.safe_eta():g} or less is safe for this dictionary"
 
-    def shrink(self, v: Array) -> Array:
-        below = np.minimum(v, self.gamma)
-        return v - (below if self.nonnegative else np.maximum(below, -self.gamma))
+    def shrink(self, v: Array, out: Array | None = None) -> Array:
+        below = v.clip(-np.inf if self.nonnegative else -self.gamma, self.gamma, out=out)
+        return np.subtract(v, below, out=below)
 
     def input_weight(self, substeps: int) -> Array:
         """The share of a step's input that enters in each of its `substeps` time steps."""
@@ -75,10 +78,16 @@ class State:
     largest_input: float = 0.0
 
 
-def advance(
-    iteration: Iteration, state: State, stimulus: Array, hold: int, *, voltages: bool = False
-) -> tuple[Array, State]:
-    """Run over `stimulus`. Returns u (or v) at every step, and the state at the end.
+def iterate(
+    iteration: Iteration,
+    state: State,
+    stimulus: Array,
+    hold: int,
+    edges: Sequence[int],
+    *,
+    voltages: bool = False,
+) -> Iterator[tuple[Array, State]]:
+    """u (or v) for the steps between each two `edges`, and the state, which the next one changes.
 
     With v of (N, n) and a stimulus of (T, N, m), it runs N trials at once.
     """
@@ -86,24 +95,50 @@ def advance(
     v, largest = state.v.copy(), state.largest_input
     u = iteration.shrink(v)
     reconstruction = synthesise(u)
-    rows = np.empty((len(stimulus) * hold, *v.shape))
-    with np.errstate(over="ignore", invalid="ignore"):
-        for step, row in enumerate(rows):
-            if step % hold == 0:
-                f = stimulus[step // hold]
-                largest = max(largest, float(np.abs(f).max()))
-            v *= iteration.alpha
-            v += iteration.eta * analyse(f - reconstruction)
-            if iteration.kappa:
-                v += iteration.kappa * u
-            u = iteration.shrink(v)
-            reconstruction = synthesise(u)
-            if not np.abs(reconstruction).max() <= RUNAWAY * largest:
-                raise DivergenceError(
-                    f"the model diverged at step {state.steps + step}; {iteration.advice()}"
-                )
-            row[:] = v if voltages else u
-    return rows, State(v, state.steps + len(rows), largest)
+    for first, last in pairwise(edges):
+        rows = np.empty((last - first, *v.shape))
+        with np.errstate(over="ignore", invalid="ignore"):
+            for step, row in enumerate(rows, first):
+                if step % hold == 0:
+                    f = stimulus[step // hold]
+                    largest = max(largest, float(np.abs(f).max()))
+                v *= iteration.alpha
+                change = analyse(f - reconstruction)
+                change *= iteration.eta
+                v += change
+                if iteration.kappa:
+                    v += iteration.kappa * u
+                u = iteration.shrink(v, None if voltages else row)
+                reconstruction = synthesise(u)
+                if not np.abs(reconstruction).max() <= RUNAWAY * largest:
+                    raise DivergenceError(
+                        f"the model diverged at step {state.steps + step}; {iteration.advice()}"
+                    )
+                if voltages:
+                    row[:] = v
+        yield rows, State(v, state.steps + last, largest)
+
+
+def advance(
+    iteration: Iteration, state: State, stimulus: Array, hold: int, *, voltages: bool = False
+) -> tuple[Array, State]:
+    """As `iterate`, in one block."""
+    steps = len(stimulus) * hold
+    require_room({"v" if voltages else "u": (8.0 * steps * state.v.size, WAY_OUT)})
+    return next(iterate(iteration, state, stimulus, hold, [0, steps], voltages=voltages))
+
+
+def stored(iteration: Iteration, state: State, stimulus: Array, hold: int) -> tuple[Rows, State]:
+    """As `advance`, but of a large u only the active coefficients are kept."""
+    shape = len(stimulus) * hold, len(state.v)
+    if shape[0] * shape[1] <= KEPT_WHOLE:
+        u, state = advance(iteration, state, stimulus, hold)
+        return WholeRows(u), state
+    rows = SparseRows(*shape)
+    for block, after in iterate(iteration, state, stimulus, hold, block_edges(*shape)):
+        rows.add(block)
+        state = after
+    return rows, state
 
 
 def pieces(stimulus: Array, hold: int, length: int) -> Iterator[Array]:
@@ -113,20 +148,23 @@ def pieces(stimulus: Array, hold: int, length: int) -> Iterator[Array]:
         yield stimulus[np.arange(start, min(start + length, steps)) // hold]
 
 
-def from_rest(iteration: Iteration, stimuli: Sequence[Array], hold: int) -> list[Array]:
+def from_rest(iteration: Iteration, stimuli: Sequence[Array], hold: int) -> list[Rows]:
     """The u of each stimulus. Those of one length are solved together."""
-    n, found = iteration.dictionary.shape[1], dict[int, Array]()
-    if len(stimuli) == 1:
-        return [advance(iteration, State(np.zeros(n)), stimuli[0], hold)[0]]
+    n, found = iteration.dictionary.shape[1], dict[int, Rows]()
+    is_large = sum(map(len, stimuli)) * hold * n > KEPT_WHOLE
     # Small products stay below the size at which BLAS starts threads: on a busy machine they crawl.
-    most = _ONE_THREAD // iteration.dictionary.entries
-    most = most if most >= 8 else min(64, _AT_ONCE // n + 1)
+    together = _ONE_THREAD // iteration.dictionary.entries
     for length in {len(rows) for rows in stimuli}:
         alike = [k for k, rows in enumerate(stimuli) if len(rows) == length]
+        most = max(1, min(together if together >= 8 else 64, KEPT_WHOLE // (length * hold * n)))
         for group in (alike[first : first + most] for first in range(0, len(alike), most)):
+            if len(group) == 1:
+                found[group[0]] = stored(iteration, State(np.zeros(n)), stimuli[group[0]], hold)[0]
+                continue
             stacked = np.stack([stimuli[k] for k in group], axis=1)
             u = advance(iteration, State(np.zeros((len(group), n))), stacked, hold)[0]
-            found |= dict(zip(group, np.ascontiguousarray(u.swapaxes(0, 1)), strict=True))
+            for k, own in zip(group, map(np.ascontiguousarray, u.swapaxes(0, 1)), strict=True):
+                found[k] = sparse_rows([own], *own.shape) if is_large else WholeRows(own)
     return [found[k] for k in range(len(stimuli))]
 
 

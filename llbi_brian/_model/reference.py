@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from .._archive import Archive
 from .._checks import whole
 from .._errors import CodeWarning, warn
-from .._memory import require_room
 from .._types import Array, FilePath
 from .code import Code
 from .definition import Definition, checked_stimulus, iteration_of, write_model
 from .diagnosis import diagnosis, warn_if_useless
-from .iteration import State, advance, from_rest
+from .iteration import State, advance, from_rest, stored
+from .rows import Rows
 from .trials import Trials, checked_stimuli
 from .watch import Watch
 
@@ -88,23 +88,17 @@ class Solution(Code):
         _write_state(self._before, archive)
 
 
-def solution(model: Model, stimulus: Array, hold: int, u: Array, before: State) -> Solution:
+def solution(model: Model, stimulus: Array, hold: int, u: Rows, before: State) -> Solution:
     return Solution(
-        model=model, stimulus=stimulus, hold=hold, start=before.steps, u=u, _before=before
+        model=model, stimulus=stimulus, hold=hold, start=before.steps, _rows=u, _before=before
     )
 
 
 def solved(model: Model, stimuli: Sequence[Array], hold: int) -> list[Solution]:
     """The reference of each stimulus, from rest, with no word on its quality."""
     rest = State(np.zeros(model.dictionary.shape[1]))
-    _require_room_for(model, sum(map(len, stimuli)) * hold)
     codes = from_rest(iteration_of(model), stimuli, hold)
     return [solution(model, rows, hold, u, rest) for rows, u in zip(stimuli, codes, strict=True)]
-
-
-def _require_room_for(model: Model, steps: int) -> None:
-    way_out = "push shorter chunks through model.stream(), and keep only what you need"
-    require_room({"u": (8.0 * steps * model.dictionary.shape[1], way_out)})
 
 
 class ReferenceStream:
@@ -113,7 +107,7 @@ class ReferenceStream:
     def __init__(self, model: Model, state: State | None = None) -> None:
         self.model = model
         self._state = state or State(np.zeros(model.dictionary.shape[1]))
-        self._watch = Watch()
+        self._watch = Watch(model.dictionary.shape[0])
 
     @property
     def steps(self) -> int:
@@ -124,8 +118,7 @@ class ReferenceStream:
         """Continue over the rows of `chunk`, (T, m) or (m,). A failed push changes nothing."""
         rows, before = checked_stimulus(self.model, chunk, "chunk"), self._state
         hold = whole("hold", hold)
-        _require_room_for(self.model, len(rows) * hold)
-        u, after = advance(iteration_of(self.model), before, rows, hold)
+        u, after = stored(iteration_of(self.model), before, rows, hold)
         code = solution(self.model, rows, hold, u, before)
         vitals = self._watch.suspicion(code)
         if vitals and (message := diagnosis(self.model, hold, vitals)):

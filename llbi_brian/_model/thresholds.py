@@ -8,30 +8,38 @@ import numpy as np
 
 from .._errors import DivergenceError
 from .._types import Array
-from .code import Code
-from .definition import Definition, iteration_of
-from .errors import active_counts, mean, stimulus_errors
+from .code import Code, as_code, rows_of
+from .definition import Definition, dictionary_of, iteration_of
+from .errors import mean, relative_errors
 from .iteration import from_rest
 from .vitals import POOR, vitals_of
 
 _AIM, _MOST_TRIES = 0.01, 40
 # Membrane time constants, in steps. A longer one must lower the error by this share to be taken.
 _TIME_CONSTANTS, _WORTH_IT = (10, 30, 100, 300, 1000), 0.03
+# Multiply-adds of one try, beyond which a sound result is not bettered.
+_AFFORDABLE = 2e9
 AnyModel = TypeVar("AnyModel", bound=Definition)
 #: A threshold, and the ratio of its active count to the one wanted; both as logarithms.
 Trial: TypeAlias = tuple[float, float]
 
 
 def usual_active(model: Definition, hold: int) -> float:
-    """As in the paper: 10 active of 64 channels step by step, and 510 of 1024 for held frames."""
+    """As in the paper: 10 active of 64 channels step by step, and 510 of 1024 for held frames.
+
+    Whole pictures and sounds are smooth in most places, and need fewer.
+    """
     m, n = model.dictionary.shape
-    return max(min(m / (6 if hold == 1 else 2), n / 4), min(1, 0.9 * n))
+    dictionary, channels_each = dictionary_of(model), 6 if hold == 1 else 2
+    if dictionary.footprint() is not None:
+        channels_each = 4 if len(dictionary.picture_shape or ()) == 1 else 8
+    return max(min(m / channels_each, n / 4), min(1, 0.9 * n))
 
 
 def plain_code(model: Definition, rows: Array, hold: int) -> Code:
     """The reference, from rest and unchecked."""
     [u] = from_rest(iteration_of(model), [rows], hold)
-    return Code(model=model, stimulus=rows, hold=hold, start=0, u=u)
+    return as_code(model, rows, hold, u)
 
 
 @dataclass(frozen=True)
@@ -52,7 +60,7 @@ class Search:
         self, rows: Array, hold: int, active: float, skip: int = 0, *, apart: bool = False
     ) -> None:
         self._rows, self._hold, self._active, self._apart = rows, hold, active, apart
-        self._judged = slice((skip + 1) * hold - 1, None, hold)
+        self._skip = skip
         # Each search starts at the last one's answer.
         self._start = float(np.abs(rows).max()) or 1.0
 
@@ -91,6 +99,9 @@ class Search:
 
         middle = len(_TIME_CONSTANTS) // 2
         best = usual = tried(middle)
+        work = dictionary_of(model).entries * len(self._rows) * self._hold
+        if usual.is_sound and dictionary_of(model).footprint() is not None and work > _AFFORDABLE:
+            return usual
         for found in map(tried, range(middle + 1, len(_TIME_CONSTANTS)) if usual.is_sound else ()):
             if not _is_better(found, best):
                 break
@@ -104,19 +115,18 @@ class Search:
 
     def _measure(self, model: Definition) -> tuple[float, float, bool]:
         stimuli = list(self._rows[:, None]) if self._apart else [self._rows]
-        u = np.concatenate(from_rest(iteration_of(model), stimuli, self._hold))
-        code = Code(model=model, stimulus=self._rows, hold=self._hold, start=0, u=u)
+        parts, hold = from_rest(iteration_of(model), stimuli, self._hold), self._hold
+        u = np.concatenate([part.whole() for part in parts]) if self._apart else parts[0]
+        code = as_code(model, self._rows, hold, u)
         vitals = vitals_of([code], looks=32)
         # With a margin, as these rows may be a sample of others.
         is_sound = vitals.symptom is None and not (
             vitals.is_improving and vitals.error > POOR / 1.5
         )
-        error = mean(stimulus_errors(code)[self._judged])
-        return (
-            float(active_counts(code)[self._judged].mean()),
-            error or 0.0,
-            is_sound,
-        )
+        ends = hold * np.arange(self._skip + 1, len(self._rows) + 1)
+        last = rows_of(code).means(ends - 1, ends)
+        errors = relative_errors(dictionary_of(model).synthesise(last), self._rows[self._skip :])
+        return np.count_nonzero(last) / len(last), mean(errors) or 0.0, is_sound
 
 
 def _is_better(found: Found[AnyModel], best: Found[AnyModel]) -> bool:

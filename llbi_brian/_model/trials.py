@@ -16,7 +16,7 @@ from .._memory import require_room
 from .._neurons.base import Neuron
 from .._spikes.cells import Cells
 from .._types import Array, FilePath, Integers, Numbers, Time, Window
-from .code import Code, archive_of, contents_of, spike_table, summary_of
+from .code import Code, archive_of, blocks_of, contents_of, rows_of, spike_table, summary_of
 from .definition import Definition, checked_stimulus, step_of, write_model
 
 if TYPE_CHECKING:
@@ -68,7 +68,10 @@ class Trials(Sequence[Trial], Generic[Trial]):
             raise ValueError("the trials differ in length, so take each one's code: batch[k].u")
         size = 8.0 * len(self) * self._lengths()[0] * self.model.dictionary.shape[1]
         require_room({"u": (size, "take each trial's code in turn: batch[k].u")})
-        return np.stack([code.u for code in self])
+        stack = np.zeros((len(self), *rows_of(self[0]).shape))
+        for code, zeros in zip(self, stack, strict=True):
+            rows_of(code).written_to(zeros)
+        return stack
 
     def responses(self, window: Window = None, *, pooled: bool = False) -> Array:
         """Each cell's mean rate in each trial, (N, repeats, cells)."""
@@ -111,7 +114,7 @@ class Trials(Sequence[Trial], Generic[Trial]):
         archive = Archive("trials", {"repeats": self.repeats, "trials": []}, format=3)
         for index, part in enumerate(map(archive_of, self)):
             archive.fields["trials"].append((part.kind, part.fields))
-            archive.put(f"trials/{index}", part.arrays)
+            archive.put(f"trials/{index}", {**part.arrays, **part.in_pieces})
         write_model(self.model, archive)
         archive.write(path)
 
@@ -172,8 +175,12 @@ def _activity(code: Code, edges: Integers, pooled: bool) -> Array:
     """(bins, cells), for bins of equal width between `edges`, which are in steps."""
     width, bins = int(edges[1] - edges[0]), len(edges) - 1
     if (table := spike_table(code)) is None:
-        parts = np.maximum(Cells.signed(code.u[edges[0] : edges[-1]]), 0)
-        return parts.reshape(bins, width, -1).mean(axis=1)
+        sums = np.zeros((bins, Cells(rows_of(code).shape[1]).count))
+        for first, u in blocks_of(code):
+            places = (np.arange(first, first + len(u)) - edges[0]) // width
+            for place in np.unique(places[(places >= 0) & (places < bins)]):
+                sums[place] += np.maximum(Cells.signed(u[places == place]), 0).sum(axis=0)
+        return sums / width
     size, table = table.cells.size if pooled else 1, table.between(edges[0], edges[-1])
     table = table.pooled() if pooled else table
     places = (

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._types import Array
-from .code import Code, grain_of, settling_steps
+from .._types import Array, Integers
+from .code import Code, grain_of, rows_of, settling_steps
 from .definition import dictionary_of
-from .errors import row_blocks
+from .rows import SMALL
 
 #: The E_f beyond which a code explains almost nothing; and beyond which it is poor.
 USELESS, POOR = 0.8, 0.4
@@ -88,62 +88,59 @@ def vitals_of(codes: Sequence[Code], grain: float | None = None, looks: int = 0)
     first = codes[0]
     hold, grain = first.hold, grain_of(first) if grain is None else grain
     stimulus = first.stimulus if len(codes) == 1 else np.vstack([code.stimulus for code in codes])
-    if not (unit := float(max(stimulus.max(), -stimulus.min()))):
+    unit, energies = _energies(stimulus)
+    total = energies.cumsum()
+    if not total[-1]:
         return Vitals()
-    energies = np.concatenate(
-        [np.square(stimulus[rows] / unit).sum(1) for rows in row_blocks(stimulus)]
-    )
-    total, ends = energies.cumsum(), np.cumsum([len(code.stimulus) for code in codes])
     looks = looks or min(max(len(stimulus) * hold // STEPS_PER_LOOK, _FEWEST_LOOKS), _MOST_LOOKS)
-    chosen = np.searchsorted(total, (np.arange(looks) + 0.5) * total[-1] / looks)
-    chosen, weights = np.unique(chosen, return_counts=True)
-    owners = np.searchsorted(ends, chosen, "right").tolist()
-    places = [
-        (codes[k], int(row - ends[k] + len(codes[k].stimulus)))
-        for k, row in zip(owners, chosen, strict=True)
-    ]
+    looks = min(looks, 3 + SMALL // rows_of(first).shape[1])
+    chosen = np.searchsorted(total, (np.arange(looks) + 0.5) * (total[-1] / looks))
+    starts = np.cumsum([0, *(len(code.stimulus) for code in codes)])
+    owners = np.searchsorted(starts, chosen, "right") - 1
+    rows, energies = chosen - starts[owners], energies[chosen]
 
     with np.errstate(over="ignore", invalid="ignore"):
-        parts, shown = zip(*(_look(code, row, grain) for code, row in places), strict=True)
-        u, (f, before, previous) = np.array(parts) / unit, np.array(shown).swapaxes(0, 1) / unit
-        settled, halfway, change, earlier = (
-            dictionary_of(first.model).synthesise(u[:, :4]).swapaxes(0, 1)
-        )
-        errors = _dot(f - settled) / energies[chosen]
-        shares = weights / looks / energies[chosen]
-        input_change = float(shares @ _dot(f - before))
-        swings = -_dot(change, earlier) / energies[chosen]
+        parts = [_look(codes[k], rows[owners == k], grain) for k in sorted(set(owners.tolist()))]
+        u, shown = parts[0] if len(parts) == 1 else map(np.hstack, zip(*parts, strict=True))
+        u /= unit
+        u[2:4] -= u[3:5].copy()
+        f, before, previous = shown / unit
+        settled, halfway, change, earlier = dictionary_of(first.model).synthesise(u[:4])
+        gaps = np.array([settled, halfway, before, previous]) - f
+        shares = np.einsum("kij,kij->ki", gaps, gaps) / energies
+        error, halfway_error, input_change, jump = (shares.sum(axis=1) / looks).tolist()
+        swings = np.einsum("ij,ij->i", change, earlier) / -energies
+        ringing = int(np.count_nonzero(swings > 0.04 + 4 * input_change)) / looks
         # Random spikes swing too: by their variance, which feedback can amplify tenfold.
-        is_noise = -weights @ _dot(u[:, 2], u[:, 3]) < 20 * grain / unit * weights @ np.abs(
-            u[:, 4]
-        ).sum(1)
-        code, row = places[int(errors.argmax())]
-        return Vitals(
-            size=unit * math.sqrt(total[-1]),
-            fired=bool(u.any()) or any(code.u.any() for code in codes),
-            error=float(weights @ errors / looks),
-            halfway_error=float(shares @ _dot(f - halfway)),
-            ringing=0.0
-            if is_noise
-            else float(weights @ (swings > 0.04 + 4 * input_change) / looks),
-            input_change=input_change,
-            jump=float(shares @ _dot(f - previous)),
-            worst=(code.stimulus, row),
-        )
+        if ringing and -np.vdot(u[2], u[3]) < 20 * grain / unit * np.abs(u[4]).sum():
+            ringing = 0.0
+    worst = int(shares[0].argmax())
+    return Vitals(
+        size=unit * math.sqrt(total[-1]),
+        fired=bool(u[0].any()) or any(rows_of(code).any() for code in codes),
+        error=error,
+        halfway_error=halfway_error,
+        ringing=ringing,
+        input_change=input_change,
+        jump=jump,
+        worst=(codes[owners[worst]].stimulus, int(rows[worst])),
+    )
 
 
-def _dot(a: Array, b: Array | None = None) -> Array:
-    return np.einsum("ij,ij->i", a, a if b is None else b)
+def _energies(stimulus: Array) -> tuple[float, Array]:
+    """A unit in which squares neither overflow nor vanish, and each row's energy in it."""
+    with np.errstate(over="ignore"):
+        energies = np.einsum("ij,ij->i", stimulus, stimulus)
+    if 1e-100 < energies.max() < 1e100 or not (unit := float(np.abs(stimulus).max())):
+        return 1.0, energies
+    return unit, np.square(stimulus / unit).sum(axis=1)
 
 
-def _look(code: Code, row: int, grain: float) -> tuple[list[Array], list[Array]]:
-    """u when settled, halfway, its last two changes and at last; f now, two steps and a row ago."""
-    hold, end = code.hold, (row + 1) * code.hold
+def _look(code: Code, rows: Integers, grain: float) -> tuple[Array, Array]:
+    """u settled, halfway and at a row's last three steps; f now, two steps and a row ago."""
+    hold, ends = code.hold, (rows + 1) * code.hold
     width = hold - settling_steps(hold) if grain else 1
-    tail = code.u[max(end - max(width, 3), 0) : end]
-    middle = end - hold // 2
-    halfway = code.u[max(middle - width, end - hold) : middle]
-    earlier, previous, last = tail[-3:] if len(tail) > 2 else [tail[-1]] * 3
-    means = [rows[0] if len(rows) == 1 else rows.mean(axis=0) for rows in (tail[-width:], halfway)]
-    shown = [code.stimulus[max(each, 0)] for each in (row, (end - 3) // hold, row - 1)]
-    return [*means, last - previous, previous - earlier, last], shown
+    lasts = np.maximum(ends - np.array([[0], [hold // 2], [0], [1], [2]]), 1)
+    firsts = lasts - np.array([[width], [min(width, hold - hold // 2)], [1], [1], [1]])
+    u = rows_of(code).means(firsts.ravel(), lasts.ravel()).reshape(5, len(rows), -1)
+    return u, code.stimulus[np.maximum([rows, (ends - 3) // hold, rows - 1], 0)]

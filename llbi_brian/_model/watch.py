@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._types import Array
-from .code import Code, grain_of
+from .code import Code, as_code, grain_of, rows_of
+from .rows import SMALL
 from .vitals import RUNS_AWAY, STEPS_PER_LOOK, Vitals, vitals_of
 
 # Until then a code may rightly be silent, or far behind.
@@ -14,8 +15,9 @@ _GRACE, _REMEMBERED = 100, 400
 
 
 class Watch:
-    def __init__(self) -> None:
-        self._vitals, self._recent = Vitals(), deque[Array](maxlen=_REMEMBERED)
+    def __init__(self, channels: int) -> None:
+        self._vitals = Vitals()
+        self._recent = deque[Array](maxlen=min(_REMEMBERED, 4 + SMALL // channels))
         self._steps, self._next_look, self._next_verdict = 0, STEPS_PER_LOOK // 2, _GRACE
         self._unseen: list[Code] = []
         self._has_fired = self.has_told = False
@@ -29,7 +31,7 @@ class Watch:
         if self.has_told:
             return None
         self._recent.extend(chunk.stimulus[-_REMEMBERED:])
-        self._has_fired = self._has_fired or bool(chunk.u.any())
+        self._has_fired = self._has_fired or rows_of(chunk).any()
         self._steps += len(chunk.stimulus) * chunk.hold
         self._unseen = [*(each for each in self._unseen if each.hold == chunk.hold), chunk]
         if self._steps < self._next_look and not is_urgent:
@@ -55,4 +57,4 @@ def _joined(chunks: list[Code]) -> Code:
     stimulus, u = (
         np.vstack([getattr(each, name) for each in chunks]) for name in ("stimulus", "u")
     )
-    return Code(model=last.model, stimulus=stimulus, hold=last.hold, start=0, u=u)
+    return as_code(last.model, stimulus, last.hold, u)

@@ -118,7 +118,7 @@ def _what_is_left(setup: Setup, scale: Scale, symptom: str) -> Fault:
     coarseness, flaws = _coarseness(setup, scale), setup.imperfections
     if in_use(flaws) and coarseness < 10 * _COARSE:
         return Fault(symptom, f"the model is sound, but not with {flaws}; use less of that")
-    if coarseness > _COARSE:
+    if coarseness > (_COARSE if setup.is_rate_limited else 1):
         mend = f"make its spike_size {coarseness / 0.05:,.0f} times smaller"
         mend = pool_advice(setup, scale) if setup.is_rate_limited else mend
         cause = f"one spike is worth {coarseness:,.3g} times a typical coefficient; {mend}"

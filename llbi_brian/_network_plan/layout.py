@@ -47,6 +47,13 @@ class Layout:
         return "neurons" if self.cells.size == 1 else "pools"
 
     @property
+    def steps_at_once(self) -> bool:
+        """Whether nothing needs the cells between a step's first and last time step."""
+        watched = self.delay_room or self.wait_room or self.noise or self.probed
+        is_plain = self.clocked and self.dense is not None and self.cells.size == 1
+        return is_plain and self.neuron.is_self_contained and not watched
+
+    @property
     def sums(self) -> tuple[str, ...]:
         """The prefixes of the input variables. Gross ones add up deliveries without their signs."""
         return ("", "gross_") if self.balance else ("",)

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._errors import DivergenceError
-from .._model.code import Code
-from .._model.errors import row_blocks
-from .._model.iteration import Iteration, State, advance, from_rest, pieces
+from .._model.code import Code, blocks_of
+from .._model.iteration import Iteration, State, from_rest, iterate
+from .._model.rows import block_edges
 from .._spikes.firing import WINDOW
 from .._types import Array
 from .setup import Setup
@@ -46,7 +46,7 @@ def measure(
     window = max(1, round(WINDOW / setup.step)) if setup.is_rate_limited else 0
     window = min(window, hold * min(map(len, stimuli)))
     if solutions is not None:
-        return _scale(([c.u[rows] for rows in row_blocks(c.u)] for c in solutions), unit, window)
+        return _scale(((u for _, u in blocks_of(code)) for code in solutions), unit, window)
     try:
         return _scale(_courses(whole_step, stimuli, hold), unit, window)
     except DivergenceError as error:
@@ -78,17 +78,17 @@ def _courses(
     n = iteration.dictionary.shape[1]
 
     def in_pieces(stimulus: Array) -> Iterator[Array]:
-        state = State(np.zeros(n))
-        for rows in pieces(stimulus, hold, max(1, _VALUES_AT_ONCE // n)):
-            u, state = advance(iteration, state, rows, 1)
-            yield u
+        edges = block_edges(len(stimulus) * hold, n)
+        return (u for u, _ in iterate(iteration, State(np.zeros(n)), stimulus, hold, edges))
 
     together = _VALUES_AT_ONCE // (n * hold * max(map(len, stimuli)))
     if together < 2:
         yield from map(in_pieces, stimuli)
         return
     for first in range(0, len(stimuli), together):
-        yield from ([u] for u in from_rest(iteration, stimuli[first : first + together], hold))
+        yield from (
+            [u.whole()] for u in from_rest(iteration, stimuli[first : first + together], hold)
+        )
 
 
 def _scale(courses: Iterable[Iterable[Array]], unit: float, window: int) -> Scale:

@@ -143,7 +143,7 @@ class Setup:
         optional = set(neuron_parameters(self.neuron)) & {"tau_syn", "refractory"}
         is_new_type = isinstance(self.neuron, Pool) or code_name(self.neuron)
         if is_new_type or self.probe or "jitter" in flaws or (optional and _is_rate_coder(self)):
-            archive.format = 2
+            archive.format = max(archive.format, 2)
 
 
 def _is_rate_coder(setup: Setup) -> bool:

@@ -22,6 +22,10 @@ def values_of(setup: Setup, layout: Layout) -> dict[str, ArrayLike]:
     if layout.dense:
         weights = {**setup.iteration.dictionary.dense_values(), "self_weight": self_weight(setup)}
         values |= {f"dense.{name}": np.asarray(value) for name, value in weights.items()}
+        own = [np.asarray(values[f"{layout.targets}.{name}"]) for name in ("alpha", "eta")]
+        values["dense.cells_alike"] = not any(
+            map(np.ptp, [*own, np.asarray(values["neurons.gamma"])])
+        )
     return values
 
 
@@ -32,15 +36,15 @@ def weight_needs(setup: Setup) -> dict[str, tuple[float, str]]:
     needs = {}
     if setup.wiring != "dense":
         count = (
-            4.0 * n * n * setup.cells.size * (1 - flaws.pruned)
-            + (4 if setup.wiring == "dale" else 2) * m * n
+            4.0 * n * dictionary.neighbours * setup.cells.size * (1 - flaws.pruned)
+            + (4 if setup.wiring == "dale" else 2) * dictionary.entries
         )
-        size = _BYTES_PER_SYNAPSE * count + 24.0 * n * n
+        size = _BYTES_PER_SYNAPSE * count + 40.0 * n * dictionary.neighbours
         needs["the Synapses"] = (size, "use wiring='dense', or prune more weights")
     else:
         needs["the weights"] = (
             dictionary.dense_bytes(),
-            "use fewer atoms, or a 2-D dct_dictionary",
+            "use fewer atoms, or a convolutional_dictionary",
         )
         if setup.probes_balance:
             count = len(np.unique(setup.cells.pool(setup.probed))) * (m + setup.cells.count)

@@ -89,7 +89,11 @@ class Neuron:
             reset=dedent(self.reset),
             initial=dedent(self.initial),
             saturation=self.saturation,
+            is_self_contained=self._is_self_contained(),
         )
+
+    def _is_self_contained(self) -> bool:
+        return False
 
     def _name(self) -> str:
         return type(self).__name__

@@ -34,15 +34,21 @@ class CellCode:
     each_step: str = ""
     #: More of them, for a cell that can shift its own spikes by ``llbi_jitter``.
     jittered: str = ""
+    #: Whether it is known to use nothing but the cell's own state: no other cell, and no chance.
+    is_self_contained: bool = False
 
     @property
     def graded(self) -> bool:
         return not self.threshold
 
     @property
+    def blocks(self) -> dict[str, str]:
+        return {name: text for name, text in vars(self).items() if isinstance(text, str)}
+
+    @property
     def text(self) -> str:
         """All of it, without comments."""
-        return re.sub("#.*", "", "\n".join(vars(self).values()))
+        return re.sub("#.*", "", "\n".join(self.blocks.values()))
 
     def mentions(self, name: str) -> bool:
         return bool(re.search(rf"\b{name}\b", self.text))

@@ -113,6 +113,9 @@ class Regular(_RateCoder):
     reset = "phase -= 1"
     initial = "phase = 0.5"
 
+    def _is_self_contained(self) -> bool:
+        return _is_unchanged(self, Regular)
+
     def tuned(self, typical: float, tolerance: float, step: Time) -> Self:
         return replace(self, gain=self.gain or two_digits(0.8 / tolerance / typical))
 
@@ -216,6 +219,9 @@ class LIF(Neuron):
         return self.tau_syn
 
     def _shares_load(self) -> bool:
+        return _is_unchanged(self, LIF)
+
+    def _is_self_contained(self) -> bool:
         return _is_unchanged(self, LIF)
 
     def _slowed(self, step: float, size: int) -> Self:

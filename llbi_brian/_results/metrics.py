@@ -7,12 +7,16 @@ from numpy.typing import ArrayLike
 
 from .._checks import real_array, whole
 from .._display import html_table
-from .._model.code import Code, active_in
-from .._model.errors import active_counts, code_errors, deviation, mean, row_blocks, stimulus_errors
+from .._model.code import Code, FrameMeans, active_in, as_code, blocks_of, rows_of, steps_of
+from .._model.errors import (
+    Deviation,
+    block_errors,
+    mean,
+)
 from .._model.reference import Solution, solved
 from .._model.vitals import USELESS
 from .._spikes.firing import WINDOW, firing_of
-from .._types import Array
+from .._types import Array, Mask
 from .run import Run, spikes_of
 
 
@@ -131,33 +135,48 @@ def compare(
     0.1
     """
     run, reference = paired(run, reference)
-    skip = whole("skip", skip, 0, len(run.u) - 1)
-    truth = None if code is None else true_code(code, run)
-    first_frame = min(-(-skip // run.hold), len(run.stimulus) - 1)
-    both = either = 0
-    for rows in row_blocks(run.u, skip):
-        ours, theirs = (active_in(each, rows) for each in (run, reference))
-        both += int(np.count_nonzero(ours & theirs))
-        either += int(np.count_nonzero(ours | theirs))
-    step_by_step = by_frame = deviation([(run.u[skip:], reference.u[skip:])])
-    if run.hold > 1:
-        by_frame = deviation([(run.frame_means[first_frame:], reference.frame_means[first_frame:])])
-
-    def code_error(each: Code) -> float | None:
-        return None if truth is None else mean(code_errors(each, truth)[skip:])
-
+    skip = whole("skip", skip, 0, steps_of(run) - 1)
+    truth, hold = None if code is None else true_code(code, run), run.hold
+    first_frame = min(-(-skip // hold), len(run.stimulus) - 1)
+    by_step, of_frames, both = Deviation(), Deviation(), 0
+    ours, theirs = _Tally(run, truth), _Tally(reference, truth)
+    for (first, u), (_, expected) in zip(blocks_of(run), blocks_of(reference), strict=True):
+        if hold > 1:
+            means = ours.frames.add(first, u), theirs.frames.add(first, expected)
+            of_frames.add(*(each[max(first_frame - first // hold, 0) :] for each in means))
+        if (late := max(skip - first, 0)) < len(u):
+            by_step.add(u[late:], expected[late:])
+            active = ours.add(first + late, u[late:]) & theirs.add(first + late, expected[late:])
+            both += int(np.count_nonzero(active))
+    either, steps = ours.active + theirs.active - both, steps_of(run) - skip
     return Comparison(
-        deviation=step_by_step,
-        frame_deviation=by_frame,
+        deviation=float(by_step),
+        frame_deviation=float(of_frames if hold > 1 else by_step),
         support_agreement=both / either if either else 1.0,
-        E_f=mean(stimulus_errors(run)[skip:]),
-        reference_E_f=mean(stimulus_errors(reference)[skip:]),
-        E_u=code_error(run),
-        reference_E_u=code_error(reference),
-        active=float(active_counts(run)[skip:].mean()),
-        reference_active=float(active_counts(reference)[skip:].mean()),
+        E_f=mean(np.concatenate(ours.stimulus_errors)),
+        reference_E_f=mean(np.concatenate(theirs.stimulus_errors)),
+        E_u=mean(np.concatenate(ours.code_errors)),
+        reference_E_u=mean(np.concatenate(theirs.code_errors)),
+        active=ours.active / steps,
+        reference_active=theirs.active / steps,
         **_firing(run, skip),
     )
+
+
+class _Tally:
+    """What is measured of one code, in the one pass over its blocks."""
+
+    def __init__(self, code: Code, truth: Array | None) -> None:
+        self._code, self._truth = code, truth
+        self.frames, self.active = FrameMeans(code.hold), 0
+        self.stimulus_errors, self.code_errors = list[Array](), [np.empty(0)]
+
+    def add(self, first: int, u: Array) -> Mask:
+        self.stimulus_errors.append(block_errors(self._code, first, u))
+        if self._truth is not None:
+            self.code_errors.append(block_errors(self._code, first, u, self._truth))
+        self.active += int(np.count_nonzero(active := active_in(self._code, u)))
+        return active
 
 
 def paired(run: Code | ArrayLike, reference: Code | None) -> tuple[Code, Code]:
@@ -169,34 +188,32 @@ def paired(run: Code | ArrayLike, reference: Code | None) -> tuple[Code, Code]:
     if not isinstance(reference, Code):
         got = type(reference).__name__
         raise TypeError(f"reference must be the result of model.solve(stimulus), got {got}")
-    u = run.u if isinstance(run, Code) else real_array("run", run)
-    if u.shape != reference.u.shape or getattr(run, "hold", reference.hold) != reference.hold:
+    if isinstance(run, Code):
+        shape, hold = rows_of(run).shape, run.hold
+    else:
+        shape, hold = (u := real_array("run", run)).shape, reference.hold
+    if shape != rows_of(reference).shape or hold != reference.hold:
         raise ValueError(
-            f"run {u.shape} and reference {reference.u.shape} differ in shape or hold; "
+            f"run {shape} and reference {rows_of(reference).shape} differ in shape or hold; "
             "give both the same stimulus and hold"
         )
     if not isinstance(run, Code):
-        run = Code(
-            model=reference.model,
-            stimulus=reference.stimulus,
-            hold=reference.hold,
-            start=reference.start,
-            u=u,
-        )
+        run = as_code(reference.model, reference.stimulus, hold, u, reference.start)
     return run, reference
 
 
 def true_code(code: ArrayLike, run: Code) -> Array:
     truth = real_array("code", code)
-    if truth.shape not in (run.u.shape, (len(run.stimulus), run.u.shape[1])):
-        raise ValueError(f"code must be {len(run.stimulus)}x{run.u.shape[1]}, got {truth.shape}")
+    steps, n = rows_of(run).shape
+    if truth.shape not in ((steps, n), (len(run.stimulus), n)):
+        raise ValueError(f"code must be {len(run.stimulus)}x{n}, got {truth.shape}")
     return truth
 
 
 def _firing(run: Code, skip: int) -> dict[str, float | None]:
     if not isinstance(run, Run) or run.decoder is None:
         return dict.fromkeys(("spikes_per_step", "mean_rate", "peak_rate"))
-    spikes, step = spikes_of(run).between(skip, len(run.u)), spikes_of(run).code.step
+    spikes, step = spikes_of(run).between(skip, steps_of(run)), spikes_of(run).code.step
     firing, per_step, lasted = firing_of(spikes), len(spikes) / spikes.steps, spikes.steps * step
     fastest = 1 / min(firing.shortest_interval, lasted)
     peak = min(firing.most_in_step / step, fastest)

@@ -10,9 +10,11 @@ from .._archive import Archive
 from .._checks import as_time
 from .._exports.containers import neo_segment, pynapple_containers
 from .._exports.contents import PLAIN, VOLT, Contents, Signal
-from .._model.code import Code
+from .._model.code import Code, rows_of, steps_of
 from .._model.definition import dictionary_of
+from .._model.errors import active_counts
 from .._model.reference import Model
+from .._model.rows import Rows, WholeRows
 from .._network_plan.imperfections import Imperfections, in_use
 from .._network_plan.setup import Setup, read_setup
 from .._neurons.base import Neuron, is_random
@@ -23,6 +25,7 @@ from .._spikes.recording import Recording
 from .._spikes.table import Spikes, SpikeTable
 from .._types import Array, Integers, Time
 from .cost import Cost
+from .decoded_rows import decoded_rows, level_after
 
 if TYPE_CHECKING:
     from neo import Segment
@@ -127,23 +130,23 @@ class Run(Code):
     @property
     def cost(self) -> Cost:
         """Spikes and operations per step, beside the reference's multiply-adds."""
-        n, entries, steps = self.u.shape[1], dictionary_of(self.model).entries, len(self.u)
+        dictionary, steps = dictionary_of(self.model), steps_of(self)
+        entries, active = dictionary.entries, float(active_counts(self).mean())
         return Cost(
             spikes=(len(self.spikes) + self._recording.interneuron_spikes) / steps,
             synaptic_operations=self._recording.synaptic_operations / steps,
             input_multiply_adds=2.0 * entries,
             neuron_updates=float(self._setup.cells.count * self.substeps),
             reference_multiply_adds=2.0 * entries,
-            sparse_reference_multiply_adds=entries + n * np.count_nonzero(self.active) / steps,
+            sparse_reference_multiply_adds=entries + dictionary.neighbours * active,
         )
 
     def decode(self, decoder: Decoder) -> "Run":
         """The same run with u read from its spikes by one of `llbi_brian.decoders`."""
         if self.decoder is None:
             raise ValueError(f"{self.neuron} fires no spikes to decode; its u is its output")
-        return replace(
-            self, u=decode(spikes_of(self), decoder, self._level.copy()), decoder=decoder
-        )
+        rows = decoded_rows(spikes_of(self), decoder, self._level)
+        return replace(self, _rows=rows, decoder=decoder)
 
     def to_neo(self) -> "Segment":
         """A ``neo.Segment``: each cell's train, and the signals u, stimulus and any recordings."""
@@ -194,7 +197,7 @@ class Run(Code):
             summary["seed"] = self.seed
         if self.decoder is not None:
             summary["spikes"] = (
-                f"{len(self.spikes):,} ({len(self.spikes) / len(self.u):,.1f} a step)"
+                f"{len(self.spikes):,} ({len(self.spikes) / steps_of(self):,.1f} a step)"
             )
             summary["decoder"] = self.decoder
         return summary | ({"saturated": f"{self.saturated:,} times"} if self.saturated else {})
@@ -228,19 +231,25 @@ def make_run(
     *,
     stimulus: Array,
     hold: int,
-    u: Array,
+    u: Array | None = None,
     level: Array,
     decoder: Decoder | None,
     backend: str,
     recorded: Integers | None,
     versions: dict[str, str],
 ) -> Run:
+    """Without `u`, it is read from the recording."""
+    rows: Rows
+    if u is None and decoder is not None:
+        rows = decoded_rows(recording.spikes, decoder, level)
+    else:
+        rows = WholeRows(Cells.net(np.asarray(recording.output)) if u is None else u)
     return Run(
         model=setup.model,
         stimulus=stimulus,
         hold=hold,
         start=recording.spikes.start,
-        u=u,
+        _rows=rows,
         decoder=decoder,
         backend=backend,
         recorded=recorded,
@@ -259,6 +268,11 @@ def spikes_of(run: Run) -> SpikeTable:
     return run._recording.spikes
 
 
+def level_of(run: Run) -> Array:
+    """Each pool's synaptic trace at the run's end."""
+    return level_after(rows_of(run), run._level)
+
+
 def samples_of(run: Run) -> Samples | None:
     return run._recording.samples
 
@@ -270,7 +284,7 @@ def read_run(archive: Archive, model: Model) -> Run:
         ticks=arrays["spikes/time_step"],
         cells=setup.cells,
         start=fields["start"],
-        steps=len(arrays["u"]),
+        steps=len(arrays["stimulus"]) * fields["hold"],
         code=setup.spike_code,
     )
     samples = None
@@ -296,7 +310,7 @@ def read_run(archive: Archive, model: Model) -> Run:
         recording,
         stimulus=arrays["stimulus"],
         hold=fields["hold"],
-        u=arrays["u"],
+        u=arrays.get("u"),
         level=arrays["level"],
         decoder=None if fields["decoder"] is None else read_decoder(fields["decoder"]),
         backend=str(fields["backend"]),

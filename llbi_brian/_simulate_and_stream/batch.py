@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
-from .._compile_and_run.driver import BYTES_PER_SPIKE, FEWER_SPIKES
+from .._compile_and_run.collected import BYTES_PER_SPIKE, FEWER_SPIKES
+from .._errors import collecting_warnings
 from .._memory import require_room
 from .._model.reference import solved
 from .._model.vitals import vitals_of
@@ -18,6 +19,8 @@ from .inspection import Inspector
 from .picking import is_checked, refined
 from .stepping import result_needs
 
+_PILOT_STEPS = 1000
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Batch:
@@ -29,14 +32,24 @@ class Batch:
     backend: str | None
 
 
+def _require_room_for_spikes(batch: Batch, steps: int) -> None:
+    """Judge a very long run by its start, as even its reference would take too long to refuse."""
+    asked, hold = batch.asked, min(batch.hold, _PILOT_STEPS)
+    if steps < 100 * _PILOT_STEPS or not open_settings(asked):
+        return
+    scale = measure(asked, [batch.stimuli[0][: _PILOT_STEPS // hold]], hold)
+    with collecting_warnings():
+        spikes = spikes_per_step(resolved(asked, scale), scale.total, scale.total_change)
+    require_room({"the spikes": (BYTES_PER_SPIKE * steps * spikes / 2, FEWER_SPIKES)})
+
+
 def run_batch(batch: Batch, execute: Callable[[Setup, Inspector], list[Run]]) -> list[Run]:
     """`execute` runs every repeat of every stimulus on a setup, on the inspector's back end."""
     asked, stimuli, hold, recorded = batch.asked, batch.stimuli, batch.hold, batch.recorded
     steps = sum(map(len, stimuli)) * hold * batch.repeats
     needs = weight_needs(asked) | result_needs(asked, steps, recorded)
-    if is_checked(asked):
-        needs["the reference"] = needs["u"]
     require_room(needs)
+    _require_room_for_spikes(batch, steps)
     references = solved(asked.model, stimuli, hold) if is_checked(asked) else None
     measured = cache(lambda: measure(asked, stimuli, hold, references))
     scale = measured() if open_settings(asked) else None

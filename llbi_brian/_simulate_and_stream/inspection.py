@@ -63,4 +63,4 @@ class Inspector:
 
     def _rerun(self, setup: Setup, rows: Array, hold: int) -> Run:
         with closing(Driver(setup, self.backend, False)) as driver:
-            return advance(driver, setup, Position.at_start(setup), rows, hold, None)[0]
+            return advance(driver, setup, Position.at_start(setup), rows, hold, None)

@@ -8,6 +8,7 @@ from .._archive import Archive
 from .._model.code import Code
 from .._model.models import read_model
 from .._model.reference import Model, ReferenceStream, Solution, read_state, solution
+from .._model.rows import Rows, WholeRows, read_sparse_rows
 from .._model.trials import Trials, read_trials
 from .._results.run import Run, read_run
 from .._types import FilePath
@@ -20,7 +21,12 @@ def _read_code(archive: Archive, model: Model) -> Run | Solution:
     if archive.kind == "run":
         return read_run(archive, model)
     arrays, state = archive.arrays, read_state(archive)
-    return solution(model, arrays["stimulus"], archive.fields["hold"], arrays["u"], state)
+    rows: Rows
+    if active := archive.under("u"):
+        rows = read_sparse_rows(active, model.dictionary.shape[1])
+    else:
+        rows = WholeRows(arrays["u"])
+    return solution(model, arrays["stimulus"], archive.fields["hold"], rows, state)
 
 
 _READERS: dict[str, Callable[[Archive], Saved]] = {

@@ -54,7 +54,7 @@ def refined(
         runs, found = run_with(setup), 0.0
         saturated = any(run.saturated for run in runs)
         if references is not None and reached == tolerance:
-            found = deviation([(a.u, b.u) for a, b in zip(runs, references, strict=True)])
+            found = deviation(zip(runs, references, strict=True))
         if is_ours and (excess := rate_excess(runs)) > 1:
             allowance /= 1.05 * excess ** (1 if allowance == 1 else 2)
         elif saturated and setup.spike_code.has_ceiling:

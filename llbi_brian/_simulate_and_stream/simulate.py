@@ -105,7 +105,7 @@ def simulate(
         with closing(Driver(setup, inspector.backend, progress)) as driver:
             inspector.backend = driver.backend
             driver.on_saturation = partial(inspector.look_early, setup, rows, hold)
-            return [advance(driver, setup, Position.at_start(setup), rows, hold, recorded)[0]]
+            return [advance(driver, setup, Position.at_start(setup), rows, hold, recorded)]
 
     batch = Batch(asked=asked, stimuli=[rows], hold=hold, recorded=recorded, backend=backend)
     [run] = run_batch(batch, execute)

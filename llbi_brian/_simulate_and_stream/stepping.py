@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 from .._archive import library_versions
 from .._checks import whole
 from .._compile_and_run.driver import Driver
+from .._model.code import steps_of
 from .._network_plan.probe import Probe
 from .._network_plan.setup import Setup
-from .._results.run import Run, make_run
-from .._spikes.decoders import decode, own_decoder
+from .._results.run import Run, level_of, make_run
+from .._spikes.decoders import own_decoder
 from .._spikes.recording import Recording
 from .._types import Array, Integers
 
@@ -28,6 +29,10 @@ class Position:
     @classmethod
     def at_start(cls, setup: Setup) -> "Position":
         return cls(0, 0.0, np.zeros(setup.cells.pools.count))
+
+    def after(self, run: Run) -> "Position":
+        largest_input = max(self.largest_input, float(np.abs(run.stimulus).max()))
+        return Position(self.steps + steps_of(run), largest_input, level_of(run))
 
 
 def checked_record(record: bool | ArrayLike | Probe | None, n: int) -> Integers | None:
@@ -48,7 +53,8 @@ def result_needs(
     setup: Setup, steps: int, recorded: Integers | None
 ) -> dict[str, tuple[float, str]]:
     """The memory of a result's tables."""
-    tables = 3 if setup.graded else 1
+    # Spiking cells leave only their spikes; graded ones their output, and u.
+    tables = 3 if setup.graded else 0
     way_out = "push shorter chunks through a Stream, and keep only what you need"
     needs = {"u": (8.0 * tables * steps * setup.model.dictionary.shape[1], way_out)}
     if recorded is not None:
@@ -67,7 +73,7 @@ def advance(
     rows: Array,
     hold: int,
     recorded: Integers | None,
-) -> tuple[Run, Position]:
+) -> Run:
     neurons = None if recorded is None else setup.cells.of(recorded)
     recording = driver.advance(rows, hold, position.steps, position.largest_input, neurons)
     return decoded(recording, driver.backend, setup, position, rows, hold, recorded)
@@ -81,24 +87,15 @@ def decoded(
     rows: Array,
     hold: int,
     recorded: Integers | None,
-) -> tuple[Run, Position]:
-    cells, level = setup.cells, position.level.copy()
-    if recording.output is None:
-        decoder = own_decoder(setup.spike_code)
-        u = decode(recording.spikes, decoder, level)
-    else:
-        decoder, u = None, cells.net(recording.output)
-    run = make_run(
+) -> Run:
+    return make_run(
         setup,
         recording,
         stimulus=rows,
         hold=hold,
-        u=u,
         level=position.level,
-        decoder=decoder,
+        decoder=None if setup.graded else own_decoder(setup.spike_code),
         backend=backend,
         recorded=recorded,
         versions=dict(library_versions()),
     )
-    largest_input = max(position.largest_input, float(np.abs(rows).max()))
-    return run, Position(position.steps + len(u), largest_input, level)

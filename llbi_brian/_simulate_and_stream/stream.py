@@ -86,7 +86,7 @@ class Stream:
         # Brian2's state after the last complete push, from which a failed one starts again.
         self._state: dict[str, Numbers] = {}
         self._driver: Driver | None = None
-        self._watch = Watch()
+        self._watch = Watch(setup.model.dictionary.shape[0])
 
     @property
     def steps(self) -> int:
@@ -105,13 +105,13 @@ class Stream:
             inspector = Inspector(driver.backend, cache(partial(self._look_ahead, rows, hold)))
             if not self._watch.has_told:
                 driver.on_saturation = partial(inspector.look_early, self._setup, rows, hold)
-            run, position = advance(driver, self._setup, self._position, rows, hold, self._recorded)
+            run = advance(driver, self._setup, self._position, rows, hold, self._recorded)
             driver.on_saturation = None
             # A runaway's saturation is no news, and its usual advice would mislead.
             inspector.has_told |= self._watch.has_told and self._watch.has_run_away
             inspector.inspect([run], self._watch.suspicion(run, is_urgent=bool(run.saturated)))
             self._watch.has_told |= inspector.has_told
-            self._position, self._state = position, driver.state()
+            self._position, self._state = self._position.after(run), driver.state()
         except BaseException:
             self.close()
             raise

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._checks import as_time, duration
 from .._header import DecoderRecord
+from .._memory import require_room
 from .._types import Array, Numbers, Time
 from .codes import SpikeCode
 from .table import SpikeTable
@@ -273,20 +274,34 @@ def active_above(decoder: Decoder, code: SpikeCode) -> float:
     return decoder._active_above(code)
 
 
-def decode(
-    spikes: SpikeTable, decoder: Decoder, level: Array | None = None, part: str = "both"
-) -> Array:
-    """u, or its `part` "on" or "off". `level` is as in `Decoder._filter`."""
+def reader(
+    spikes: SpikeTable, decoder: Decoder, level: Array, part: str = "both"
+) -> Callable[[SpikeTable], Array]:
+    """Gives u, or its `part` "on" or "off", for one block of these spikes after another.
+
+    `level` is as in `Decoder._filter`.
+    """
     if not isinstance(decoder, Decoder):
         raise TypeError(
             f"decoder must be one of llbi_brian.decoders, such as Count(); got {decoder!r}"
         )
-    spikes = spikes.pooled()
-    cells, unit = spikes.cells, decoder._unit(spikes.code)
-    advance = decoder._filter(spikes.code, np.zeros(cells.count) if level is None else level)
-    u = np.empty((spikes.steps, cells.atoms))
+    advance, unit = decoder._filter(spikes.code, level), decoder._unit(spikes.code)
+
+    def read(block: SpikeTable) -> Array:
+        on, off = spikes.cells.halves(advance(block.pooled()))
+        return unit * (on - off if part == "both" else on if part == "on" else off)
+
+    return read
+
+
+def decode(
+    spikes: SpikeTable, decoder: Decoder, level: Array | None = None, part: str = "both"
+) -> Array:
+    """All that `reader` gives."""
+    level = np.zeros(spikes.cells.pools.count) if level is None else level
+    read, shape = reader(spikes, decoder, level, part), (spikes.steps, spikes.cells.atoms)
+    require_room({"u": (8.0 * shape[0] * shape[1], "decode a shorter stretch")})
+    u = np.empty(shape)
     for block in spikes.blocks():
-        (on, off), first = cells.halves(advance(block)), block.start - spikes.start
-        chosen = on - off if part == "both" else on if part == "on" else off
-        np.multiply(chosen, unit, out=u[first : first + block.steps])
+        u[block.start - spikes.start :][: block.steps] = read(block)
     return u

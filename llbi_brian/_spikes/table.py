@@ -39,6 +39,8 @@ class SpikeTable:
 
     def between(self, first: int, last: int) -> "SpikeTable":
         """The spikes of steps `first` up to `last`, counted from this table's start."""
+        if (first, last) == (0, self.steps):
+            return self
         edges = np.array([first, last]) * self.code.substeps
         begin, end = np.searchsorted(self.ticks, edges.astype(self.ticks.dtype))
         return replace(
@@ -51,7 +53,7 @@ class SpikeTable:
 
     def blocks(self) -> Iterator["SpikeTable"]:
         """A few steps at a time, so that tables of them stay in the processor's cache."""
-        length = max(1, _VALUES_PER_BLOCK // self.cells.count)
+        length = max(1, _VALUES_PER_BLOCK // self.cells.pools.count)
         for first in range(0, self.steps, length):
             yield self.between(first, min(first + length, self.steps))
 

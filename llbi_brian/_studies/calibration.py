@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._checks import number, whole
 from .._errors import CodeWarning, warn
 from .._model.code import Code
-from .._model.definition import checked_stimulus, iteration_of
+from .._model.definition import checked_stimulus, dictionary_of, iteration_of
 from .._model.diagnosis import offsets_of, warn_if_useless
 from .._model.models import LLBI
 from .._model.reference import Model, checked_model
@@ -19,7 +19,7 @@ from .._types import Array, Quantity, Time
 
 ACCEPTED_MISS = 0.03
 # Fitting takes many passes, so a long stimulus gives only some stretches of itself.
-_MOST_FITTED_STEPS, _STRETCHES = 5000, 4
+_MOST_FITTED_STEPS, _MOST_MULTIPLY_ADDS, _STRETCHES = 5000, 2.1e10, 4
 
 
 def calibrate(
@@ -108,11 +108,12 @@ def fit(
     ----------
     dictionary : (m, n) array
     stimulus : (T, m) array
-        Of a long one, 5000 steps are used, in four stretches.
+        Of a long one, up to 5000 steps are used, in four stretches.
     hold : int
         Steps for which each row will be shown. Unrelated rows, such as pictures, need tens.
     active : float
-        By default m / 6, or m / 2 if rows are held; at most n / 4.
+        By default m / 6, or m / 2 if rows are held; at most n / 4. With a convolutional
+        dictionary, m / 4 for a signal and m / 8 for a picture.
     step, nonnegative
         As for `LLBI`.
 
@@ -130,7 +131,7 @@ def fit(
     """
     model = LLBI(dictionary, step=step, nonnegative=nonnegative)
     rows, hold = checked_stimulus(model, stimulus), whole("hold", hold)
-    active, sample = _wanted(model, rows, hold, active), fitting_sample(rows, hold)
+    active, sample = _wanted(model, rows, hold, active), fitting_sample(model, rows, hold)
     found = Search(sample, hold, active).leak(model)
     code = plain_code(found.model, sample, hold)
     if not (warn_if_useless([code], active) or warn_of_offset(code)) and found.miss > 0.25:
@@ -151,9 +152,10 @@ def _wanted(model: Model, rows: Array, hold: int, active: float | None) -> float
     return number("active", active, 0, model.dictionary.shape[1], above=True)
 
 
-def fitting_sample(rows: Array, hold: int) -> Array:
+def fitting_sample(model: Model, rows: Array, hold: int) -> Array:
     """All rows, or stretches that are evenly spread over those that are not blank."""
-    length = -(-_MOST_FITTED_STEPS // hold // _STRETCHES)
+    steps = min(_MOST_FITTED_STEPS, int(_MOST_MULTIPLY_ADDS / dictionary_of(model).entries) + 1)
+    length = -(-steps // hold // _STRETCHES)
     if len(rows) <= _STRETCHES * length or not len(shown := np.flatnonzero(rows.any(axis=1))):
         return rows
     firsts = shown[np.linspace(0, max(len(shown) - length, 0), _STRETCHES).astype(int)]

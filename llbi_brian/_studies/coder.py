@@ -11,7 +11,7 @@ from .._dictionaries.built_in import dct_dictionary
 from .._errors import SaturationWarning, warn
 from .._imports import require
 from .._memory import usable_cores
-from .._model.code import settled_code
+from .._model.code import by_frame
 from .._model.definition import checked_stimulus
 from .._model.models import LLBI
 from .._network_plan.scale import measure
@@ -137,7 +137,7 @@ class SpikingCoder(_Transformer):
             runs = run_jobs(network, jobs, self._workers(), progress=False)
             if limits := exceeded_limits(runs, partial(measure, setup, shown, self.hold)):
                 warn(f"{limits}; or fit the coder to samples as large as these", SaturationWarning)
-            codes += [settled_code(run)[0] for run in runs]
+            codes += [next(by_frame(run, settled=True))[0] for run in runs]
         return np.array(codes)
 
     def _workers(self) -> int:

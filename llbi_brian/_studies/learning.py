@@ -166,7 +166,8 @@ def _coder(
         def spike(current: LLBI, batch: Array) -> tuple[Array, Mask]:
             nonlocal position, saturated
             driver.retune(now := replace(setup, model=current))
-            run, position = stepping.advance(driver, now, position, batch, 1, None)
+            run = stepping.advance(driver, now, position, batch, 1, None)
+            position = position.after(run)
             saturated += run.saturated
             return run.u, run.active
 

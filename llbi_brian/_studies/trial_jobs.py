@@ -58,14 +58,25 @@ def run_jobs(
             setup = replace(network.setup, seed=seed)
             runs[index] = decoded(
                 recording, backend, setup, rest, rows, network.hold, network.recorded
-            )[0]
+            )
             bar.update()
     return [runs[index] for index in jobs]
 
 
-def _started(network: Network, jobs: Mapping[int, Job], progress: bool | None = False) -> Driver:
+def _started(
+    network: Network,
+    jobs: Mapping[int, Job],
+    progress: bool | None = False,
+    threads: int | None = 1,
+) -> Driver:
     any_seed = next(iter(jobs.values()))[1]
-    return Driver(replace(network.setup, seed=any_seed), network.backend, progress, bars=False)
+    return Driver(
+        replace(network.setup, seed=any_seed),
+        network.backend,
+        progress,
+        bars=False,
+        threads=threads,
+    )
 
 
 def _run(network: Network, driver: Driver, jobs: Iterable[tuple[int, Job]]) -> Iterator[Done]:
@@ -102,7 +113,12 @@ def _on_threads(
         except BaseException as failure:
             finished.put(failure)
 
-    with closing(_started(network, jobs, progress)) as first, ThreadPoolExecutor() as threads:
+    with (
+        closing(
+            _started(network, jobs, progress, None if count == 1 and not workers else 1)
+        ) as first,
+        ThreadPoolExecutor() as threads,
+    ):
         drivers, left = list[Driver](), len(jobs)
         fitting = available() // (2 * sum(size for size, _ in weight_needs(setup).values()))
         try:

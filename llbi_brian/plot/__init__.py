@@ -2,6 +2,7 @@
 
 from ._cells import currents, voltages
 from ._curves import error_vs_spikes, fi_curve
+from ._features import feature_maps
 from ._images import atoms, frames
 from ._in_time import error, traces
 from ._spikes import raster
@@ -13,6 +14,7 @@ __all__ = [
     "error",
     "error_vs_spikes",
     "fano",
+    "feature_maps",
     "fi_curve",
     "frames",
     "psth",

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._imports import brian
-from .._model.code import step_ends
+from .._model.code import columns_of, step_ends
 from .._network_plan.probe import BALANCE
 from .._network_plan.values import thresholds_of
 from .._neurons.pool import cell_of
@@ -142,7 +142,7 @@ def _pair(run: Run, coefficient: int | None) -> list[_Trace]:
         raise ValueError("run has no voltages; simulate with record=True")
     owners, counts = cells.coefficient(recorded), run.spikes.count[recorded]
     if coefficient is None:
-        coefficient = int(owners[np.abs(run.u[:, owners]).sum(axis=0).argmax()])
+        coefficient = int(owners[np.abs(columns_of(run, owners)).sum(axis=0).argmax()])
     if coefficient not in owners:
         raise ValueError(f"coefficient {coefficient} was not recorded; add it to record=[...]")
     thresholds, cell_type = thresholds_of(setup), cell_of(run.neuron)

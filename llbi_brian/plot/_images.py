@@ -4,38 +4,56 @@ import math
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
 from numpy.typing import ArrayLike
 
 from .._checks import whole
 from .._dictionaries.kinds import checked_dictionary
-from .._model.code import Code
+from .._model.code import Code, rows_of
 from .._model.definition import dictionary_of
 from .._types import Array
 from ._style import SERIES, axes
 
 
-def _image_shape(shape: tuple[int, ...] | None, pixels: int) -> tuple[int, int]:
+def _image_shape(shape: tuple[int, ...] | None, pixels: int) -> tuple[int, ...]:
     if shape is None:
         shape = (math.isqrt(pixels),) * 2
-    if len(shape) != 2 or math.prod(shape) != pixels:
+    if len(shape) not in (2, 3) or math.prod(shape) != pixels:
         raise ValueError(f"shape must be (height, width) of {pixels} pixels, got {shape}")
-    return whole("shape", shape[0]), whole("shape", shape[1])
+    return tuple(whole("shape", side) for side in shape)
 
 
-def _show_mosaic(
-    ax: Axes, tiles: Array, shape: tuple[int, int], columns: int, limits: tuple[float, float]
+def show_mosaic(
+    ax: Axes,
+    tiles: Array,
+    shape: tuple[int, ...],
+    columns: int,
+    limits: tuple[float, float],
+    colours: Colormap | str = "gray",
 ) -> None:
-    """Draw the rows of `tiles` as images, so that tile (r, c) is centred on x = c, y = r."""
-    rows, (height, width) = -(-len(tiles) // columns), shape
-    padded = np.full((rows * columns, height + 1, width + 1), np.nan)
-    padded[: len(tiles), :height, :width] = tiles.reshape(-1, height, width)
-    mosaic = padded.reshape(rows, columns, height + 1, -1).swapaxes(1, 2)
+    """Draw the rows of `tiles` as images, so that tile (r, c) is centred on x = c, y = r.
+
+    Three channels are red, green and blue. Other channels lie one above another.
+    """
+    depth, width = 3 if shape[:-2] == (3,) else 1, shape[-1]
+    rows, height = -(-len(tiles) // columns), math.prod(shape) // depth // width
+    gap = 1 + width // 32
+    padded = np.full((rows * columns, height + gap, width + gap, depth), np.nan)
+    padded[: len(tiles), :height, :width] = np.moveaxis(
+        tiles.reshape(-1, depth, height, width), 1, 3
+    )
+    mosaic = padded.reshape(rows, columns, height + gap, -1).swapaxes(1, 2)
+    mosaic = mosaic.reshape(rows * (height + gap), -1, depth)
+    if depth == 3:
+        mosaic = np.nan_to_num((mosaic - limits[0]) / (limits[1] - limits[0] or 1), nan=1).clip(
+            0, 1
+        )
     ax.imshow(
-        mosaic.reshape(rows * (height + 1), -1),
-        cmap="gray",
+        mosaic if depth == 3 else mosaic[..., 0],
+        cmap=colours,
         extent=(-0.5, columns - 0.5, rows - 0.5, -0.5),
-        aspect=(height + 1) / (width + 1),
-        interpolation="nearest",
+        aspect=(height + gap) / (width + gap),
+        interpolation="nearest" if mosaic.shape[1] < 800 else "antialiased",
         vmin=limits[0],
         vmax=limits[1],
     )
@@ -52,13 +70,12 @@ def atoms(
     """Up to `count` atoms, evenly spread over the dictionary and each at full contrast.
 
     They are images of `shape`, (height, width), which defaults to a square. Atoms that make no
-    square, or that are given ``shape=(m,)``, are drawn as curves.
+    square, or that are given ``shape=(m,)``, are drawn as curves. Of a convolutional
+    dictionary, the filters are drawn.
     """
-    checked = checked_dictionary(dictionary)
-    (m, n), shape = checked.shape, checked.picture_shape if shape is None else shape
-    chosen = np.unique(np.linspace(0, n - 1, whole("count", count)).round().astype(int))
-    tiles = checked.atoms(chosen)
-    tiles /= np.abs(tiles).max(axis=1, keepdims=True)
+    chosen, tiles, own_shape = checked_dictionary(dictionary).tiles(whole("count", count))
+    m, shape = tiles.shape[1], own_shape if shape is None else shape
+    tiles = tiles / np.abs(tiles).max(axis=1, keepdims=True)
     columns, ax = math.ceil(math.sqrt(len(tiles))), axes(ax, (5, 5))
     if shape == (m,) or (shape is None and math.isqrt(m) ** 2 != m):
         for place, tile in enumerate(tiles):
@@ -66,7 +83,7 @@ def atoms(
             ax.plot(column + np.linspace(-0.42, 0.42, m), row - 0.4 * tile, color=SERIES[4], lw=0.8)
         ax.invert_yaxis()
     else:
-        _show_mosaic(ax, tiles, _image_shape(shape, m), columns, (-1, 1))
+        show_mosaic(ax, tiles, _image_shape(shape, m), columns, (-1, 1))
     firsts = chosen[::columns]
     ax.set_yticks(range(len(firsts)), map(str, firsts))
     ax.set_xticks(range(columns))
@@ -89,11 +106,11 @@ def frames(
     if which is None:
         which = np.unique(np.linspace(0, total - 1, 6).round())
     chosen = [whole("which", frame, 0, total - 1) for frame in np.ravel(which)]
-    shape = _image_shape(dictionary.picture_shape if shape is None else shape, dictionary.shape[0])
-    shown = run.stimulus[chosen]
-    tiles = np.vstack([shown, dictionary.synthesise(run.frame_means[chosen])])
+    sides = _image_shape(dictionary.picture_shape if shape is None else shape, dictionary.shape[0])
+    shown, firsts = run.stimulus[chosen], run.hold * np.array(chosen)
+    tiles = np.vstack([shown, dictionary.synthesise(rows_of(run).means(firsts, firsts + run.hold))])
     ax = axes(ax, (1.3 * len(chosen) + 1.3, 3.2))
-    _show_mosaic(ax, tiles, shape, len(chosen), (shown.min(), shown.max()))
+    show_mosaic(ax, tiles, sides, len(chosen), (shown.min(), shown.max()))
     ax.set_xticks(range(len(chosen)), map(str, chosen))
     ax.set_yticks([0, 1], ["stimulus", "rebuilt"])
     ax.set(xlabel="frame (index)", ylabel="image")

@@ -1,5 +1,6 @@
 """The code against time."""
 
+import math
 from itertools import cycle
 
 import numpy as np
@@ -7,7 +8,16 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from .._checks import whole
-from .._model.code import Code, step_ends
+from .._model.code import (
+    Code,
+    FrameMeans,
+    blocks_of,
+    columns_of,
+    largest_coefficients,
+    rows_of,
+    step_ends,
+)
+from .._model.errors import norm
 from .._results.metrics import paired
 from .._types import Window
 from ._style import (
@@ -33,12 +43,14 @@ def traces(
     """Decoded coefficients in colour, under the reference in black. By default the 3 largest."""
     run, reference = paired(run, reference)
     if coefficients is None:
-        coefficients = np.argsort(-np.einsum("ij,ij->j", reference.u, reference.u))[:3]
-    chosen = [whole("coefficients", j, 0, run.u.shape[1] - 1) for j in np.ravel(coefficients)]
+        coefficients = largest_coefficients(reference)
+    chosen = [
+        whole("coefficients", j, 0, rows_of(run).shape[1] - 1) for j in np.ravel(coefficients)
+    ]
     ax, times = axes(ax), 1e3 * step_ends(run)
-    for j, colour in zip(chosen, cycle(SERIES)):
-        ax.plot(times, run.u[:, j], color=colour, lw=1.8, label=f"decoded {j}")
-    ax.plot(times, reference.u[:, chosen], color=REFERENCE, lw=0.5)[0].set_label("reference")
+    for j, decoded, colour in zip(chosen, columns_of(run, chosen).T, cycle(SERIES)):
+        ax.plot(times, decoded, color=colour, lw=1.8, label=f"decoded {j}")
+    ax.plot(times, columns_of(reference, chosen), color=REFERENCE, lw=0.5)[0].set_label("reference")
     ax.set(xlim=zoomed(span_of(run), window), xlabel=TIME, ylabel=CODE)
     legend_above(ax)
     return ax
@@ -47,12 +59,15 @@ def traces(
 def error(run: Code, reference: Code | None = None, ax: Axes | None = None) -> Axes:
     """The distance from the reference at each step, as a share of the reference's RMS size."""
     run, reference = paired(run, reference)
-    size = np.linalg.norm(reference.u) / np.sqrt(len(run.u)) or 1.0
-    ax, times = axes(ax), 1e3 * step_ends(run)
-    distances = [np.linalg.norm(a - b) for a, b in zip(run.u, reference.u, strict=True)]
+    distances, of_frames, size, frames = list[float](), list[float](), 0.0, FrameMeans(run.hold)
+    for (first, u), (_, expected) in zip(blocks_of(run), blocks_of(reference), strict=True):
+        difference, size = u - expected, math.hypot(size, norm(expected))
+        distances.extend(np.sqrt(np.einsum("ij,ij->i", difference, difference)))
+        of_frames.extend(np.linalg.norm(frames.add(first, difference), axis=1))
+    ax, times, size = axes(ax), 1e3 * step_ends(run), size / math.sqrt(len(distances)) or 1.0
     ax.plot(times, 100 * np.array(distances) / size, color=SERIES[0], lw=0.8, label="each step")
     if run.hold > 1:
-        by_frame = np.linalg.norm(run.frame_means - reference.frame_means, axis=1)
+        by_frame = np.array(of_frames)
         edges = np.linspace(*span_of(run), len(by_frame) + 1)
         ax.stairs(100 * by_frame / size, edges, baseline=None, color=REFERENCE, label="frame means")
         legend_above(ax)

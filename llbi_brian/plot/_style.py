@@ -6,7 +6,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from .._checks import in_seconds
-from .._model.code import Code
+from .._model.code import Code, steps_of
 from .._model.definition import step_of
 from .._types import Window
 
@@ -28,7 +28,7 @@ CODE = "code u (stimulus units)"
 def span_of(code: Code) -> tuple[float, float]:
     """When a code begins and ends, in ms."""
     step = 1e3 * step_of(code.model)
-    return code.start * step, (code.start + len(code.u)) * step
+    return code.start * step, (code.start + steps_of(code)) * step
 
 
 def zoomed(span: tuple[float, float], window: Window) -> tuple[float, float]:

@@ -10,7 +10,7 @@
     {% if layout.neuron.graded %}
     for (int _j = 0; _j < _off; _j++)
         {{pending}}[_j] += _amount * ({{output}}[_j] - {{output}}[_off + _j]);
-    {% else %}
+    {% elif not gathered %}
     const int _count = {{output}}[{{layout.cells.count}}];
     {% if batched and layout.lingers %}
     // What is left of each spike when the step ends.
@@ -32,11 +32,17 @@
     alignas(64) static double _overlaps[_off];
     _overlap({% for name in layout.dense.arrays %}{{get_array_name(variables[name])}}, {% endfor %}
              {{pending}}, _overlaps);
-    for (int _j = 0; _j < _off; _j++)
-    {
-        const double _delivered = {{self_weight}} * {{pending}}[_j] - _overlaps[_j];
-        {{target}}[_j] += _delivered;
-        {{target}}[_off + _j] -= _delivered;
-        {{pending}}[_j] = 0;
-    }
+    const int _parts = _off < 65536 ? 1 : 16;
+    _in_parallel(_parts, 10.0 * _off, [&](int _part) {
+        const double _self_weight = {{self_weight}};
+        const int _begin = (int64_t)_off * _part / _parts, _end = (int64_t)_off * (_part + 1) / _parts;
+        #pragma omp simd
+        for (int _j = _begin; _j < _end; _j++)
+        {
+            const double _delivered = _self_weight * {{pending}}[_j] - _overlaps[_j];
+            {{target}}[_j] += _delivered;
+            {{target}}[_off + _j] -= _delivered;
+            {{pending}}[_j] = 0;
+        }
+    });
 {% endblock %}

@@ -3,6 +3,8 @@
 
 {% block extra_headers %}
 #include <algorithm>
+#include <cstdint>
+#include <vector>
 
 namespace {
 {{layout.dense.source}}

@@ -17,7 +17,10 @@ PROGRAM = "network"
 _FLAGS = ["-std=c++17", "-w", "-I.", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd"]
 # By default g++ does not vectorise a loop over as many arrays as a neuron has. Clang ignores this.
 _MANY_ARRAYS = "--param=vect-max-version-for-alias-checks=100"
+# Nor should it merge two time steps of a block of cells, for which it lacks the registers.
+_NO_MERGING = "--param=unroll-jam-max-unroll=0"
 _TUNING = {"x86_64": ["-march=native", "-mprefer-vector-width=512"]}
+_FAST = ["-O3", _MANY_ARRAYS, _NO_MERGING, *_TUNING.get(platform.machine(), [])]
 
 
 class CompilerError(RuntimeError):
@@ -55,11 +58,17 @@ def _processor() -> list[str]:
 
 def compile_program(compiler: list[str], folder: Path, waiting: Callable[[], None]) -> None:
     """Build `PROGRAM` in `folder`, calling `waiting` now and then."""
-    fast = ["-O3", _MANY_ARRAYS, *_TUNING.get(platform.machine(), [])]
-    units = [[*fast, "hot.cpp"], ["-O0", "cold.cpp"]]
+    units = [[*_FAST, "hot.cpp"], ["-O0", "cold.cpp"]]
     _run_together([[*compiler, *_FLAGS, "-c", *unit] for unit in units], folder, waiting)
     # The linker keeps the first copy of a shared template, which must be the optimised one.
-    _run_together([[*compiler, "hot.o", "cold.o", "-o", PROGRAM]], folder, waiting)
+    _run_together([[*compiler, "-pthread", "hot.o", "cold.o", "-o", PROGRAM]], folder, waiting)
+
+
+def compile_library(compiler: list[str], folder: Path, source: str) -> None:
+    """Build `source` as a shared library, with the name `PROGRAM`."""
+    (folder / "library.cpp").write_text(source)
+    command = [*compiler, *_FLAGS, *_FAST, "-shared", "-fPIC", "library.cpp", "-o", PROGRAM]
+    _run_together([command], folder, lambda: None)
 
 
 def _run_together(commands: list[list[str]], folder: Path, waiting: Callable[[], None]) -> None:
