@@ -16,7 +16,9 @@ TOPICS = {
     "Running": "simulate trials SpikingCoder Probe Stream OnOffNetwork sweep learn_dictionary",
     "Results": "compare load CodeWarning DivergenceError SaturationWarning",
 }
-RETURNED = "Run Trials Spikes Probed Cost Comparison Solution ReferenceStream Kronecker Problem Model "
+RETURNED = (
+    "Run Trials Spikes Probed Cost Comparison Solution ReferenceStream Kronecker Problem Model "
+)
 RETURNED += "ConvolutionalDictionary"
 INTRODUCTION = """# API reference
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from released import FIXTURES
-from scipy import signal
+from scipy import ndimage, signal
 from sporco.admm.cbpdn import ConvBPDN
 from support import any_code, assert_same_run, each, one_warning
 
@@ -98,7 +98,9 @@ def test_rate_neurons_equal_solve_on_every_wiring(A, wiring):
 def test_slcas_fixed_point_is_sporcos():
     generator = np.random.default_rng(0)
     filters, picture = generator.standard_normal((4, 3, 3)) / 3, generator.standard_normal((10, 12))
-    options = ConvBPDN.Options({"MaxMainIter": 5000, "RelStopTol": 1e-9})
+    options = ConvBPDN.Options(
+        {"MaxMainIter": 5000, "RelStopTol": 1e-9, "rho": 2.0, "AutoRho": {"Enabled": False}}
+    )
     expected = ConvBPDN(np.moveaxis(filters, 0, -1), picture, 0.5, options, dimK=0).solve()
     A = lb.convolutional_dictionary(filters, (10, 12), padding="circular")
     u = lb.SLCA(A, 0.1, 0.5).solve(picture, 6000).u[-1].reshape(A.code_shape)
@@ -156,14 +158,22 @@ def test_a_run_and_a_solution_of_format_3_open():
     np.testing.assert_allclose(reference.u, MODEL.solve(F, 30).u, atol=1e-12)
 
 
+TONE = np.sin(np.pi * np.arange(1500) / 4) * np.exp(-(((np.arange(1500) - 960) / 80) ** 2))
+
+
+@any_code
 def test_a_tone_shows_at_its_time_and_frequency():
-    t = np.arange(1500) / 8000
-    tone = np.sin(2 * np.pi * 1000 * t) * np.exp(-(((t - 0.12) / 0.01) ** 2))
     sounds = lb.convolutional_dictionary(lb.gammatone_filters(8000), 1500, 4)
-    code = lb.fit(sounds, tone, 100, active=30).solve(tone, 100)
+    code = lb.LLBI(sounds, 0.997, 0.039, 6).solve(TONE, 100)
     dots = lb.plot.feature_maps(code, ax=Figure().subplots(), rate=8000).collections
-    centre = np.median(np.vstack([each.get_offsets() for each in dots]), axis=0)
+    centre = np.median(np.vstack([each.get_offsets().data for each in dots]), axis=0)
     assert centre.tolist() == pytest.approx([0.12, 1000], rel=0.07)
+
+
+@pytest.mark.example
+def test_fit_does_not_hide_a_short_hold_behind_a_strong_leak():
+    sounds = lb.convolutional_dictionary(lb.gammatone_filters(8000), 1500, 4)
+    one_warning(lambda: lb.fit(sounds, TONE, 100, active=30), lb.CodeWarning, "use hold=")
 
 
 def test_built_in_filters():
@@ -229,10 +239,11 @@ def test_learned_filters_code_a_colour_picture_untuned(data):
         for key, stored in file.items():
             assert len(lb.load_filters(data / "convdict.npz", key=key)) == stored.shape[-1]
     picture = lb.load_video(data / "foreman_cif.264", None, 1, colour=True)[..., 100:140, 150:190]
-    picture -= picture.mean(axis=(2, 3), keepdims=True)
     filters = lb.load_filters(data / "convdict.npz", key="RGB:8x8x3x64")
-    model = lb.fit(lb.convolutional_dictionary(filters, (40, 40), 2), picture, 100)
-    rebuilt = model.solve(picture, 100).frame_reconstruction
+    # They were learned on pictures less their low frequencies, and catch those only slowly.
+    picture -= ndimage.gaussian_filter(picture, (0, 0, 2, 2))
+    model = lb.fit(lb.convolutional_dictionary(filters, (40, 40), 2), picture, 300)
+    rebuilt = model.solve(picture, 300).frame_reconstruction
     assert np.linalg.norm(rebuilt - picture.ravel()) < 0.3 * np.linalg.norm(picture)
 
 

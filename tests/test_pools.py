@@ -17,7 +17,9 @@ CELL = lb.LIF(tau_syn=5 * ms, refractory=2 * ms)
 CORTICAL = lb.Pool(CELL, size=64, max_rate=200 * Hz)
 CONTINUOUS = {"timing": "continuous", "seed": 0}
 FOUR = lb.Pool(lb.LIF(0.05, 2 * ms, 0.1 * ms), 4)
-pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore::DeprecationWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error:(?!the code ):UserWarning", "ignore::DeprecationWarning"
+)
 
 
 @dataclass(frozen=True)

@@ -125,14 +125,19 @@ class SparseRows(ScatteredRows):
         super().__init__(steps, width)
         self._starts, self._blocks = [0], list[tuple[Integers, Array]]()
         self._count, self._next_check = 0, min(steps // 16, 1000)
+        self._require_room_for(steps)  # One a step is the least that is of any use.
 
     def add(self, block: Array) -> None:
         places = np.flatnonzero(block != 0)
         self.add_entries(len(block), places, block.reshape(-1)[places])
         if (done := self._starts[-1]) >= self._next_check:
-            self._next_check, to_come = 2 * done, 12.0 * self._count * (self.shape[0] / done - 1)
-            way_out = "push shorter chunks through a stream, and keep only what you need"
-            require_room({"the active coefficients": (to_come, way_out)})
+            self._next_check = 2 * done
+            self._require_room_for(self._count * (self.shape[0] / done - 1))
+
+    @staticmethod
+    def _require_room_for(entries: float) -> None:
+        way_out = "push shorter chunks through model.stream(), and keep only what you need"
+        require_room({"the active coefficients": (12.0 * entries, way_out)})
 
     def add_entries(self, steps: int, places: Integers, values: Array) -> None:
         self._blocks.append((places.astype(np.int32), values))

@@ -132,7 +132,8 @@ class Search:
 def _is_better(found: Found[AnyModel], best: Found[AnyModel]) -> bool:
     if found.miss > max(best.miss, 3 * _AIM):
         return False
-    if found.is_sound != best.is_sound:
+    # A leak that makes a poor code settle at once would only hide that the hold is too short.
+    if found.is_sound != best.is_sound and (found if found.is_sound else best).error <= POOR:
         return found.is_sound
     return found.error < (1 - _WORTH_IT) * best.error
 

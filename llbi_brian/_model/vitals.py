@@ -20,6 +20,7 @@ EXPLAINS_NOTHING, UNSETTLED = "explains almost nothing", "never settles"
 #: One look for so many steps keeps their cost to a few percent of any run's.
 STEPS_PER_LOOK = 64
 _FEWEST_LOOKS, _MOST_LOOKS = 6, 10
+_GOLDEN = (math.sqrt(5) - 1) / 2
 _is_unjudged = ContextVar("is_unjudged", default=False)
 
 
@@ -94,7 +95,9 @@ def vitals_of(codes: Sequence[Code], grain: float | None = None, looks: int = 0)
         return Vitals()
     looks = looks or min(max(len(stimulus) * hold // STEPS_PER_LOOK, _FEWEST_LOOKS), _MOST_LOOKS)
     looks = min(looks, 3 + SMALL // rows_of(first).shape[1])
-    chosen = np.searchsorted(total, (np.arange(looks) + 0.5) * (total[-1] / looks))
+    # Evenly spaced looks would all fall on one phase of repeated trials, such as their start.
+    shifts = (0.5 + _GOLDEN * np.arange(looks)) % 1 if len(codes) > 1 else 0.5
+    chosen = np.searchsorted(total, (np.arange(looks) + shifts) * (total[-1] / looks))
     starts = np.cumsum([0, *(len(code.stimulus) for code in codes)])
     owners = np.searchsorted(starts, chosen, "right") - 1
     rows, energies = chosen - starts[owners], energies[chosen]

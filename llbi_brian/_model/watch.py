@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._types import Array
-from .code import Code, as_code, grain_of, rows_of
-from .rows import SMALL
+from .code import Code, as_code, blocks_of, grain_of, rows_of
+from .rows import SMALL, sparse_rows
 from .vitals import RUNS_AWAY, STEPS_PER_LOOK, Vitals, vitals_of
 
 # Until then a code may rightly be silent, or far behind.
@@ -54,7 +54,7 @@ def _joined(chunks: list[Code]) -> Code:
     last = chunks[-1]
     if len(chunks) == 1 or len(last.stimulus) * last.hold >= STEPS_PER_LOOK // 2:
         return last
-    stimulus, u = (
-        np.vstack([getattr(each, name) for each in chunks]) for name in ("stimulus", "u")
-    )
-    return as_code(last.model, stimulus, last.hold, u)
+    stimulus = np.vstack([each.stimulus for each in chunks])
+    blocks = (u for each in chunks for _, u in blocks_of(each))
+    rows = sparse_rows(blocks, len(stimulus) * last.hold, rows_of(last).shape[1])
+    return as_code(last.model, stimulus, last.hold, rows)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._archive import library_versions
 from .._checks import whole
+from .._compile_and_run.collected import BYTES_PER_SPIKE
 from .._compile_and_run.driver import Driver
 from .._model.code import steps_of
 from .._network_plan.probe import Probe
@@ -53,10 +54,10 @@ def result_needs(
     setup: Setup, steps: int, recorded: Integers | None
 ) -> dict[str, tuple[float, str]]:
     """The memory of a result's tables."""
-    # Spiking cells leave only their spikes; graded ones their output, and u.
-    tables = 3 if setup.graded else 0
+    # Graded cells leave their output, and u. Spiking ones leave a spike a step, at the least.
+    per_step = 24.0 * setup.model.dictionary.shape[1] if setup.graded else BYTES_PER_SPIKE
     way_out = "push shorter chunks through a Stream, and keep only what you need"
-    needs = {"u": (8.0 * tables * steps * setup.model.dictionary.shape[1], way_out)}
+    needs = {"u": (per_step * steps, way_out)}
     if recorded is not None:
         size = 8.0 * steps * len(setup.cells.of(recorded))
         needs["the voltages"] = (size, "record fewer: record=[0, 1]")
