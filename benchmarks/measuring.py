@@ -47,16 +47,18 @@ def measure(
     cache: Path | None = None,
     interval: float = _POLL_SECONDS,
     cores: int | None = None,
+    best: bool = False,
     **options: Any,
 ) -> Figures:
-    """The medians of what a function of `tasks` reports. `cache` replaces the build cache."""
+    """The medians, or the `best`, of what a task reports. `cache` replaces the build cache."""
     command = [sys.executable, "-m", "benchmarks.tasks", task, json.dumps(options, default=str)]
     results = []
     for _ in range(repeats):
         settings = {"LLBI_BRIAN_CACHE": cache, "OMP_NUM_THREADS": cores}
         whole, output = watch(command, interval, **{k: v for k, v in settings.items() if v})
         results.append({"megabytes": whole["megabytes"]} | json.loads(output.splitlines()[-1]))
-    return {name: statistics.median(each[name] for each in results) for name in results[0]}
+    summary = min if best else statistics.median
+    return {name: summary(each[name] for each in results) for name in results[0]}
 
 
 def floor(neurons: int, steps: int, substeps: int, folder: Path) -> float:

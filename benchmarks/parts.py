@@ -84,11 +84,11 @@ def video(places: Places) -> Rows:
 
 
 def floors(places: Places) -> Rows:
-    """Against the bare loop of as many updates, one core each: Regular, build cached"""
+    """Against the bare loop of as many updates, one core each: Regular; the best runs"""
     yield ["", "bare loop (s)", "`simulate` (s)", "ratio", "with its result decoded (s)", "ratio"]
     for label, work, result, updates, repeats in (
-        ("experiment 4.1; u", {}, "u", (256, 1000, 100), 9),
-        ("video at 32x32; u", places.clip(), "u", (8192, 3300, 25), 5),
+        ("experiment 4.1; u", {}, "u", (256, 1000, 100), 15),
+        ("video at 32x32; u", places.clip(), "u", (8192, 3300, 25), 15),
         (
             "video at full size; frame means",
             places.clip(size=0),
@@ -97,7 +97,7 @@ def floors(places: Places) -> Rows:
             1,
         ),
     ):
-        found = cached(work, repeats, judge=False, result=result, cores=1, interval=0.2)
+        found = cached(work, repeats, judge=False, result=result, cores=1, interval=0.2, best=True)
         bare, times = floor(*updates, places.scratch), (found["simulating"], found["seconds"])
         yield [label, f"{bare:.3g}", *(x for t in times for x in (f"{t:.3g}", f"{t / bare:.1f}"))]
 
