@@ -10,7 +10,8 @@ import llbi_brian as lb
 TOPICS = {
     "Stimuli and dictionaries": "synthetic gaussian_dictionary dct_dictionary load_stimulus "
     "convolutional_dictionary cosine_filters gabor_filters gammatone_filters load_filters "
-    "load_dictionary load_video sliding_window overlap_add",
+    "load_dictionary load_video load_events load_event_spikes sampling_rate "
+    " sliding_window overlap_add",
     "Models": "LLBI SLCA fit calibrate estimate_tau_m",
     "Neurons": "Rate Regular Poisson LIF Delta Latency Pool Neuron Imperfections",
     "Running": "simulate trials SpikingCoder Probe Stream OnOffNetwork sweep learn_dictionary",

@@ -1,5 +1,6 @@
 from . import decoders as decoders
 from . import plot as plot
+from ._brian_objects.event_source import load_event_spikes as load_event_spikes
 from ._brian_objects.onoff import OnOffNetwork as OnOffNetwork
 from ._dictionaries.built_in import dct_dictionary as dct_dictionary
 from ._dictionaries.built_in import gaussian_dictionary as gaussian_dictionary
@@ -13,9 +14,11 @@ from ._errors import CodeWarning as CodeWarning
 from ._errors import DivergenceError as DivergenceError
 from ._errors import SaturationWarning as SaturationWarning
 from ._files import load_dictionary as load_dictionary
+from ._files import load_events as load_events
 from ._files import load_filters as load_filters
 from ._files import load_stimulus as load_stimulus
 from ._files import load_video as load_video
+from ._files import sampling_rate as sampling_rate
 from ._model.models import LLBI as LLBI
 from ._model.models import SLCA as SLCA
 from ._model.reference import Model as Model

@@ -3,6 +3,8 @@
 import importlib
 import sys
 import threading
+import warnings
+from contextlib import ExitStack
 from types import ModuleType
 
 _first_import = threading.Lock()
@@ -23,10 +25,15 @@ def require(module: str, extra: str) -> ModuleType:
 def brian() -> ModuleType:
     """Import Brian2, from any thread."""
     with _first_import:
-        if "brian2" in sys.modules or threading.current_thread() is threading.main_thread():
+        if "brian2" in sys.modules:
             return importlib.import_module("brian2")
-        from unittest import mock
+        with ExitStack() as undo:
+            # Brian2 sends all warnings to its log, also where a program shows them in its own way.
+            if warnings.showwarning.__module__ != "warnings":
+                undo.callback(setattr, warnings, "showwarning", warnings.showwarning)
+            # It also sets a Ctrl-C handler, which Python allows the main thread alone.
+            if threading.current_thread() is not threading.main_thread():
+                from unittest import mock
 
-        # Brian2 sets a Ctrl-C handler on import, which Python allows the main thread alone.
-        with mock.patch("signal.signal"):
+                undo.enter_context(mock.patch("signal.signal"))
             return importlib.import_module("brian2")

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import psutil
@@ -11,6 +11,12 @@ import psutil
 _NEGLIGIBLE = 32e6
 # A step is shared out in 32 parts, and memory is the limit well before that.
 _MOST_THREADS = 8
+_MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+#: For cgroup versions 2 and 1: the files of the cap and of the use, and the statistics' prefix.
+_ACCOUNTS = {
+    "": ("memory.max", "memory.current", ""),
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+}
 
 
 def usable_cores() -> int:
@@ -33,24 +39,35 @@ def available() -> float:
         address_space = process.rlimit(psutil.RLIMIT_AS)[0]
         if address_space != psutil.RLIM_INFINITY:
             limits.append(address_space - usage.vms)
-        limits += [cap - usage.rss for cap in _control_group_caps()]
+        limits += _left_in_control_groups(usage.rss)
     return max(min(limits), 0)
 
 
-def _control_group_caps() -> list[int]:
+def _left_in_control_groups(own: int) -> Iterator[float]:
+    """For each cap on this process's groups, what all their processes leave of it."""
+    for line in _text(_MEMBERSHIP).splitlines():
+        _, controllers, name = line.split(":", 2)
+        if controllers not in _ACCOUNTS:
+            continue
+        cap_file, use_file, prefix = _ACCOUNTS[controllers]
+        for group in (Path(name), *Path(name).parents):
+            folder = _GROUPS / controllers / group.relative_to(group.anchor)
+            if not (cap := _text(folder / cap_file)).isdigit():
+                continue
+            counts = dict(map(str.split, _text(folder / "memory.stat").splitlines()))
+            # Cached files are counted as used, but make way when asked.
+            cached = sum(
+                int(counts.get(f"{prefix}{age}_file", 0)) for age in ("active", "inactive")
+            )
+            used = _text(folder / use_file)
+            yield int(cap) - (int(used) - cached if used.isdigit() else own)
+
+
+def _text(file: Path) -> str:
     try:
-        groups = Path("/proc/self/cgroup").read_text().splitlines()
+        return file.read_text().strip()
     except OSError:
-        return []
-    files = []
-    for _, controllers, name in (line.split(":", 2) for line in groups):
-        for folder in (Path(name), *Path(name).parents):
-            if controllers == "":
-                files.append(Path(f"/sys/fs/cgroup{folder}/memory.max"))
-            elif controllers == "memory":
-                files.append(Path(f"/sys/fs/cgroup/memory{folder}/memory.limit_in_bytes"))
-    caps = [file.read_text().strip() for file in files if file.is_file()]
-    return [int(cap) for cap in caps if cap.isdigit()]
+        return ""
 
 
 def require_room(needs: Mapping[str, tuple[float, str]]) -> None:

@@ -1,10 +1,13 @@
 """Interrupts, the build cache and memory."""
 
+import operator
 import os
 import signal
 import stat
 import time
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -13,6 +16,7 @@ from brian2 import ms
 from support import finish, run_python, start_python
 
 import llbi_brian as lb
+from llbi_brian import _memory
 from llbi_brian._building import cache
 from llbi_brian._cli import main
 from llbi_brian._compile_and_run import standalone
@@ -219,3 +223,68 @@ def test_spikes_that_will_not_fit_stop_a_run_early(small, model, monkeypatch):
     monkeypatch.setattr("llbi_brian._memory.available", lambda: 50e6)
     with pytest.raises(MemoryError, match="for the spikes"):
         lb.simulate(model, small.stimulus, lb.Regular(100), hold=2000, substeps=200)
+
+
+def test_simulate_in_a_thread_leaves_the_main_threads_brian2_alone(small, model, cold):
+    import brian2 as b2
+
+    def settings():
+        return b2.get_device(), b2.prefs["codegen.cpp.headers"]
+
+    before = settings()
+    with ThreadPoolExecutor() as threads:
+        working = threads.submit(check_runs, small, model)
+        while not wait([working], 0.001).done:
+            assert all(map(operator.is_, settings(), before))
+    working.result()
+
+
+def test_a_preference_that_another_thread_sets_meanwhile_is_not_reverted(monkeypatch):
+    from llbi_brian._compile_and_run.rig import b2, private_device
+
+    monkeypatch.setitem(b2.prefs, "codegen.target", "auto")
+    with private_device(b2.devices.RuntimeDevice()):
+        b2.prefs["codegen.target"] = "cython"
+    assert b2.prefs["codegen.target"] == "cython"
+
+
+@pytest.mark.parametrize(
+    ("line", "files"),
+    [
+        (
+            "0::/job/step",
+            {"job/memory.max": 9000, "job/memory.current": 7000, "job/step/memory.max": "max"},
+        ),
+        (
+            "4:memory:/job",
+            {"memory/job/memory.limit_in_bytes": 9000, "memory/job/memory.usage_in_bytes": 7000},
+        ),
+    ],
+)
+def test_what_a_jobs_other_processes_hold_is_not_available(tmp_path, monkeypatch, line, files):
+    prefix = "total_" if "memory" in line else ""
+    statistics = f"anon 5500\n{prefix}inactive_file 1000\n{prefix}active_file 500"
+    files = files | {Path(next(iter(files))).with_name("memory.stat"): statistics, "own": line}
+    for name, content in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{content}\n")
+    monkeypatch.setattr(_memory, "_GROUPS", tmp_path)
+    monkeypatch.setattr(_memory, "_MEMBERSHIP", tmp_path / "own")
+    assert _memory.available() == 9000 - 5500
+
+
+def test_a_disk_that_forbids_programs_is_named_with_the_way_out(small, model, monkeypatch):
+    def refuse(self, program):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr(standalone.StandaloneEngine, "_start", refuse)
+    with pytest.raises(RuntimeError, match=r"may not run from .*set LLBI_BRIAN_CACHE"):
+        check_runs(small, model)
+    with pytest.warns(UserWarning, match="numpy back end; set LLBI_BRIAN_CACHE"):
+        assert lb.simulate(model, small.stimulus, lb.Rate()).backend == "numpy"
+
+
+def test_the_temporary_cache_avoids_such_a_disk(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_RUNTIME_DIR", str(tmp_path))
+    monkeypatch.setattr(cache, "_forbids_programs", lambda folder: folder != str(tmp_path))
+    assert cache._temporary_folder.__wrapped__().parent == tmp_path

@@ -1,5 +1,7 @@
 """OnOffNetwork inside a user's own Brian2 script."""
 
+import warnings
+
 import brian2 as b2
 import numpy as np
 import pytest
@@ -165,3 +167,103 @@ def test_unfit_inputs_are_refused(model):
         with pytest.raises((TypeError, ValueError), match=message):
             lb.OnOffNetwork(model, stimulus, lb.Rate(), **options)
     b2.Network(graded, spiking, short).run(0 * ms)
+
+
+CASES = pytest.mark.parametrize(
+    ("neuron", "wiring"),
+    [
+        (lb.Regular(10), "dense"),
+        (lb.Pool(lb.LIF(0.1, 2 * ms), 2), "synapses"),
+        (lb.Delta(0.1), "dale"),
+    ],
+)
+
+
+def coder(small, model, neuron, wiring):
+    flaws = lb.Imperfections(delay=0.1 * ms)
+    options = {"substeps": 40, "seed": 0, "name": "coder", "imperfections": flaws}
+    network = lb.OnOffNetwork(model, small.stimulus, neuron, wiring=wiring, **options)
+    return network, b2.Network(network)
+
+
+@CASES
+def test_a_stored_state_goes_into_a_network_that_is_built_again(
+    small, model, neuron, wiring, tmp_path
+):
+    (first, script), (second, rebuilt) = (coder(small, model, neuron, wiring) for _ in range(2))
+    script.run(5 * ms)
+    script.store(filename=tmp_path / "state")
+    rebuilt.restore(filename=tmp_path / "state")
+    script.run(5 * ms)
+    rebuilt.run(5 * ms)
+    assert first.neurons.v[:].any()
+    np.testing.assert_array_equal(second.neurons.v[:], first.neurons.v[:])
+
+
+@CASES
+def test_states_are_got_and_set(small, model, neuron, wiring):
+    network, script = coder(small, model, neuron, wiring)
+    script.run(3 * ms)
+    np.testing.assert_array_equal(script.get_states()["coder_neurons"]["v"], network.neurons.v[:])
+    states, network.neurons.v = script.get_states(read_only_variables=False), 0
+    script.set_states(states)
+    assert network.neurons.v[:].any()
+
+
+def test_a_schedule_that_would_change_the_code_is_told_of(small, model):
+    def voltages(schedule):
+        network, script = coder(small, model, lb.Regular(10), "dale")
+        script.schedule = schedule.split()
+        script.run(8 * ms)
+        return network.neurons.v[:]
+
+    usual = voltages("start groups thresholds synapses resets end")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "the schedule")
+        assert np.array_equal(voltages("start own groups thresholds resets synapses end"), usual)
+    with pytest.warns(UserWarning, match="keep the order"):
+        assert not np.array_equal(voltages("start thresholds groups synapses resets end"), usual)
+
+
+STANDALONE = """
+        import brian2 as b2, numpy as np, llbi_brian as lb
+        from brian2 import ms
+        b2.set_device("cpp_standalone", directory="project")
+        b2.prefs.devices.cpp_standalone.extra_make_args_unix = ["-j2"]
+        b2.prefs.codegen.cpp.extra_compile_args = ["-w", "-O0", "-std=c++17"]
+"""
+
+
+@pytest.mark.example
+def test_other_clocks_keep_time_with_the_networks_for_hours(tmp_path):
+    code = """
+        steps, step = 10_000, 1100 * ms
+        F = np.random.default_rng(0).standard_normal((steps, 2))
+        model = lb.LLBI([[1, 0, 0.6], [0, 1, 0.8]], 0.9, 0.3, 0.3, step=step)
+        movie, retina = b2.TimedArray(F, dt=step), b2.NeuronGroup(2, "light : 1", dt=step / 10)
+        retina.run_regularly("light = movie(t, i)")
+        coders = [lb.OnOffNetwork(model, retina.light, lb.Rate(), substeps=k) for k in (3, 7, 96)]
+        monitors = [b2.StateMonitor(c.neurons, "u", True, dt=step, when="end") for c in coders]
+        b2.Network(retina, coders, monitors).run(steps * step)
+        for monitor in monitors:
+            print(np.abs((monitor.u[:3] - monitor.u[3:]).T - model.trials([F]).u[0]).max() < 1e-9)
+    """
+    assert run_python(STANDALONE + code, cwd=tmp_path).split() == ["True"] * 3
+
+
+@pytest.mark.example
+def test_a_script_in_single_precision(tmp_path):
+    code = """
+        b2.prefs.core.default_float_dtype = np.float32
+        problem = lb.synthetic(m=8, n=12, active=3, steps=30)
+        model, cells = lb.LLBI(problem.dictionary, 0.9, 0.3, 0.3), lb.Regular(50)
+        coders = [
+            lb.OnOffNetwork(model, problem.stimulus, neuron, wiring="dense")
+            for neuron in (cells, lb.Pool(cells, 2))
+        ]
+        monitors = [b2.SpikeMonitor(each.neurons) for each in coders]
+        b2.Network(coders, monitors).run(30 * ms)
+        for coder, monitor in zip(coders, monitors):
+            print(lb.compare(coder.decode(monitor), model.solve(problem.stimulus)).deviation < 0.03)
+    """
+    assert run_python(STANDALONE + code, cwd=tmp_path).split() == ["True"] * 2

@@ -1,4 +1,6 @@
+import copy
 import os
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -112,3 +114,41 @@ def test_a_stream_tells_saturation_from_divergence(small, model):
     ):
         for row in small.stimulus:
             stream.push(row)
+
+
+@pytest.mark.parametrize("backend", ["standalone", "numpy"])
+@pytest.mark.parametrize(
+    "twin_of", [copy.copy, copy.deepcopy, lambda s: pickle.loads(pickle.dumps(s))]
+)
+def test_a_copy_goes_on_by_itself(small, model, backend, twin_of):
+    F, options = small.stimulus, {"substeps": 40, "seed": 0, "backend": backend}
+    with lb.Stream(model, lb.Poisson(10), **options) as stream:
+        stream.push(F[:20])
+        with twin_of(stream) as twin:
+            branches = [(-F[20:], twin.push(-F[20:]))]
+        branches.append((F[20:], stream.push(F[20:])))
+    for rest, run in branches:
+        whole = lb.simulate(model, np.vstack([F[:20], rest]), lb.Poisson(10), **options)
+        np.testing.assert_array_equal(run.u, whole.u[20:])
+
+
+def test_forks_go_on_by_themselves_and_leave_the_parents_program_running():
+    code = """
+        import os, sys, numpy as np, llbi_brian as lb
+        problem = lb.synthetic(m=8, n=12, active=3, steps=40, alpha=0.95, seed=1)
+        model, F = lb.LLBI(problem.dictionary, 0.9, 0.3, 0.3), problem.stimulus
+        stream = lb.Stream(model, lb.Regular(10))
+        stream.push(F[:20])
+
+        def check(rest):
+            whole = lb.simulate(model, np.vstack([F[:20], rest]), lb.Regular(10), substeps=100)
+            print(np.array_equal(stream.push(rest).u, whole.u[20:]), flush=True)
+
+        for in_child in (lambda: check(-F[20:]), stream.close, lambda: None):
+            if not (child := os.fork()):
+                in_child()
+                sys.exit()
+            os.waitpid(child, 0)
+        check(F[20:])
+    """
+    assert run_python(code).split() == ["True", "True"]

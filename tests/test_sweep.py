@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from brian2 import ms
 from pandas.testing import assert_frame_equal
-from support import ROOT, start_python
+from support import ROOT, run_python, start_python
 
 import llbi_brian as lb
 from llbi_brian._studies import grid
@@ -143,3 +143,28 @@ def test_a_bad_grid_is_refused_before_any_point_runs(small, model, evaluated, ba
     with pytest.raises((TypeError, ValueError), match=message):
         lb.sweep(model, small.stimulus, bad, hold=2, workers=1)
     assert not evaluated
+
+
+def test_joblibs_multiprocessing_back_end_gives_the_same_numbers(small, model):
+    import joblib
+
+    grid = {"gain": [10, 20]}
+    with joblib.parallel_config("multiprocessing"):
+        table = lb.sweep(model, small.stimulus, grid, workers=2)
+    assert table.equals(lb.sweep(model, small.stimulus, grid, workers=1))
+
+
+@pytest.mark.example
+def test_a_dask_worker_imports_a_neurons_module_that_imports_brian2(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import brian2, llbi_brian as lb\nclass Mine(lb.Regular): ..."
+    )
+    code = """
+        import distributed, llbi_brian as lb, mine
+        problem = lb.synthetic(m=8, n=12, active=3, steps=30)
+        model = lb.LLBI(problem.dictionary, 0.9, 0.3, 0.3)
+        with distributed.LocalCluster(None, 1, host="127.0.0.1", dashboard_address=None) as local:
+            table = lb.sweep(model, problem.stimulus, {"neuron": [mine.Mine(50)]}, client=local)
+        print(table.deviation[0] < 0.05)
+    """
+    assert run_python(code, cwd=tmp_path, env={"PYTHONPATH": tmp_path}).split() == ["True"]

@@ -1,5 +1,8 @@
 """Neuron groups whose code sees a pair's other cell, and whose compiled loops are vectorised."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from brian2 import CodeRunner, NeuronGroup, Subgroup
 from brian2.groups.neurongroup import Thresholder
 from brian2.utils.stringtools import get_identifiers
@@ -25,13 +28,23 @@ class CellGroup(QuietGroup):
         _loop_by_pool(self.state_updater, self)
 
     def __getitem__(self, cells: object) -> Subgroup:
+        with self._without_pools():
+            return super().__getitem__(cells)
+
+    def named_part(self, cells: slice, name: str) -> Subgroup:
+        """An automatic name would keep a stored state out of a network that was built again."""
+        with self._without_pools():
+            return Subgroup(self, *cells.indices(len(self))[:2], name=name)
+
+    @contextmanager
+    def _without_pools(self) -> Iterator[None]:
         # Brian2's subgroups cannot hold linked variables, so those of the pools are left out.
         variables, indices = self.variables._variables, self.variables.indices
         linked = {name: variables.pop(name) for name in list(variables) if indices[name] == POOL}
         for name in linked:
             del indices[name]
         try:
-            return super().__getitem__(cells)
+            yield
         finally:
             variables |= linked
             indices |= dict.fromkeys(linked, POOL)

@@ -26,6 +26,7 @@ def make_inputs(
         if layout.wiring == "synapses" or (layout.dense and layout.balance)
         else None,
         clock=neurons.clock,
+        dtype={"f": float, "previous": float},
         namespace={} if variable is None else variable.group.namespace,
         name=name,
     )

@@ -35,6 +35,8 @@ _OF_ALL = """
     failure : 1 (shared, constant)
     started : integer (shared)
 """
+# The dense wiring's products are in double precision, whatever a script prefers.
+_TYPES = {"seed": np.int64, "saturated": np.int64, "feedforward": np.float64}
 _SILENCING = "alive = int(t_in_timesteps // substeps < lifetime)"
 _KICK = f"noise*sqrt(dt/step)*llbi_normal(seed, t_in_timesteps, i, {draws.NOISE})"
 #: The event that is never tested, and always holds the probed cells.
@@ -60,7 +62,7 @@ def make_neurons(
         "\n".join(equations),
         method="euler",
         clock=clock,
-        dtype={"seed": np.int64, "saturated": np.int64},
+        dtype=_TYPES,
         namespace=dict(FUNCTIONS),
         name=f"{name}_neurons",
         **_events(layout, code),
@@ -97,6 +99,7 @@ def _make_pools(cells: NeuronGroup, equations: str, layout: Layout, name: str) -
         method="euler",
         clock=cells.clock,
         order=1,
+        dtype=_TYPES,
         namespace=dict(FUNCTIONS),
         name=name,
     )

@@ -27,6 +27,8 @@ from .._spikes.decoders import Decoder, active_above, decode, own_decoder
 from .._spikes.table import SpikeTable
 from .._types import Array, Time
 from .assembly import assemble
+from .host import check_schedule, keep_clocks_together
+from .runners import is_compiled
 from .synapses import connect
 
 _INTERNAL = ("stimulus", "dense", "delay_line", "waiting_room")
@@ -132,13 +134,20 @@ class OnOffNetwork(BrianObject):
 
         self.parts = {role: part for role, part in parts.items() if role not in _INTERNAL}
         self.inputs, self.neurons = parts.get("inputs", source), parts["neurons"]
-        self.on, self.off = self.neurons[setup.cells.on], self.neurons[setup.cells.off]
+        self.on = self.neurons.named_part(setup.cells.on, f"{name}_on")
+        self.off = self.neurons.named_part(setup.cells.off, f"{name}_off")
         self.feedforward, self.lateral = parts.get("feedforward"), parts.get("lateral")
         self.contained_objects.extend([*parts.values(), self.on, self.off])
         self._setup, self._rows, self._hold = setup, rows, hold
         self.model, self.neuron, self.substeps = model, setup.neuron, setup.substeps
         self.timing, self.wiring, self.seed = setup.timing, setup.wiring, setup.seed
         self.duration: Time = None if rows is None else length * hold * model.step
+
+    def before_run(self, run_namespace: dict[str, object]) -> None:
+        super().before_run(run_namespace)
+        check_schedule()
+        if is_compiled():
+            keep_clocks_together()
 
     def decode(self, monitor: SpikeMonitor, decoder: Decoder | None = None) -> Array:
         """The code (steps so far, n), from a ``SpikeMonitor(network.neurons)``.

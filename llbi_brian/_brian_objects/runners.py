@@ -1,7 +1,6 @@
 """Brian2 code that runs once a step, and the arrays that it reads and writes.
 
-Everything keeps to one clock and counts its time steps. A second clock for the steps would be
-simpler, but compiled Brian2 lets two clocks slip against each other after about a minute.
+Everything keeps to one clock and counts its time steps, which no rounding can upset.
 """
 
 from collections.abc import Iterable
@@ -110,6 +109,10 @@ class Arrays(Quiet):
         self.variables = Variables(self)
         self.variables.add_constant("N", size)
         self.variables.create_clock_variables(clock)
+
+    def get_states(self, *arguments: object, **options: object) -> dict[str, object]:
+        """Nothing: the arrays differ in length, and are no state that a user could set."""
+        return {}
 
 
 class Tape(Arrays):

@@ -108,7 +108,7 @@ def _usable_folder() -> Path:
         (folder / _LOCKS).mkdir(mode=0o700, exist_ok=True)
         if not all(os.access(path, os.W_OK | os.X_OK) for path in (folder, folder / _LOCKS)):
             raise PermissionError("it is read-only")
-        if os.statvfs(folder).f_flag & getattr(os, "ST_NOEXEC", 0):
+        if _forbids_programs(folder):
             raise PermissionError("programs may not run from its disk")
     except OSError as error:
         warn(
@@ -119,9 +119,16 @@ def _usable_folder() -> Path:
     return folder
 
 
+def _forbids_programs(folder: Path | str) -> bool:
+    return bool(os.statvfs(folder).f_flag & getattr(os, "ST_NOEXEC", 0))
+
+
 @cache
 def _temporary_folder() -> Path:
-    folder = Path(tempfile.mkdtemp(prefix="llbi-builds-"))
+    # Clusters often forbid programs in /tmp as well.
+    places = [tempfile.gettempdir(), os.environ.get("XDG_RUNTIME_DIR", ""), "/var/tmp", "/dev/shm"]
+    usable = (each for each in places if os.access(each, os.W_OK) and not _forbids_programs(each))
+    folder = Path(tempfile.mkdtemp(prefix="llbi-builds-", dir=next(usable, None)))
     atexit.register(_remove, folder)
     (folder / _LOCKS).mkdir()
     return folder

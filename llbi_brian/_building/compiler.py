@@ -24,7 +24,11 @@ _FAST = ["-O3", _MANY_ARRAYS, _NO_MERGING, *_TUNING.get(platform.machine(), [])]
 
 
 class CompilerError(RuntimeError):
-    """There is no C++ compiler, or it does not work."""
+    """There is no C++ compiler, it does not work, or what it builds may not run."""
+
+    def __init__(self, problem: str, mend: str = "install g++") -> None:
+        super().__init__(problem)
+        self.mend = mend
 
 
 def find_compiler() -> list[str]:

@@ -19,7 +19,9 @@ _EXPECTED = (
 
 
 def _say(kind: str, message: object) -> None:
-    print(f"llbi-brian: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    text = " ".join(str(message).split())
+    text += " (here: add --centre)" if "stimulus - stimulus.mean(" in text else ""
+    print(f"llbi-brian: {kind}: {text}", file=sys.stderr)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

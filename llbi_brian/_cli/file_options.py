@@ -3,8 +3,10 @@
 import argparse
 import re
 
-from .._files.video import DEFAULT_SIZE
+from .._files.frames import DEFAULT_SIZE
+from .units import time_with_unit
 
+EVENT_FLAGS = ["bin", "event_tau", "crop", "downsample", "shape"]
 DEFAULT_WINDOW = 64
 DEFAULT_OVERCOMPLETE = 4
 
@@ -14,10 +16,10 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "stimulus",
         metavar="STIMULUS",
-        help=".npy, .npz, .mat, HDF5, text table, WAV, image stack, folder of images or video",
+        help=".npy, .npz, .mat, HDF5, NWB, EDF, ABF, text table, sound, images, video or events",
     )
     add = parser.add_argument_group("reading the stimulus").add_argument
-    add("--key", metavar="NAME", help="which array, in a file that holds several")
+    add("--key", metavar="NAME", help="which array or series, in a file that holds several")
     add(
         "--columns",
         type=_column_list,
@@ -42,7 +44,15 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
         help="shrink frames to N x N pixels of zero mean and unit norm "
         f"(default: what fits the dictionary file, or {DEFAULT_SIZE})",
     )
+    add("--centre", action="store_true", help="subtract each channel's mean, or a picture's")
     add("--frames", type=_count, metavar="N", help="use only the first N frames, rows or windows")
+
+    add = parser.add_argument_group("an event camera's file").add_argument
+    add("--bin", type=time_with_unit, metavar="TIME", help="one frame's length (default: 10ms)")
+    add("--event-tau", type=time_with_unit, metavar="TIME", help="keep a leaky sum of the frames")
+    add("--crop", type=_counts, metavar="TOP,LEFT,HEIGHT,WIDTH", help="the pixels to keep")
+    add("--downsample", type=_count, metavar="N", help="add up squares of N x N pixels")
+    add("--shape", type=_counts, metavar="HEIGHTxWIDTH", help="of a camera whose file has none")
 
     add = parser.add_argument_group("the dictionary").add_argument
     add("--dictionary", default="dct", metavar="FILE|dct", help="a file, or cosines (default: dct)")
@@ -79,6 +89,12 @@ def _count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"must be a whole number, at least 1; got {text!r}")
     return int(text)
+
+
+def _counts(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"\d+([,x]\d+)*", text):
+        raise argparse.ArgumentTypeError(f"must be whole numbers, such as 48,64; got {text!r}")
+    return tuple(map(int, re.split("[,x]", text)))
 
 
 def _column_list(text: str) -> list[int | str | slice]:

@@ -2,18 +2,20 @@
 
 import argparse
 import math
+from dataclasses import replace
 
 from .._dictionaries.base import ImplicitMatrix
 from .._dictionaries.built_in import dct_dictionary
 from .._files import loaders
 from .._files.formats import identify, read
+from .._files.frames import DEFAULT_SIZE, prepared
 from .._files.images import first_frame_shape
 from .._files.orientation import dictionary_matrix, frame_stack, stimulus_matrix
 from .._files.request import Request, Stored, shape_text
-from .._files.video import DEFAULT_SIZE, prepared
 from .._stimuli.windows import checked_hop, sliding_window
 from .._types import Array
-from .file_options import DEFAULT_OVERCOMPLETE, DEFAULT_WINDOW, refuse_flags
+from .camera import camera_frames
+from .file_options import DEFAULT_OVERCOMPLETE, DEFAULT_WINDOW, EVENT_FLAGS, refuse_flags
 from .media import Inputs, Pictures, Windowed
 from .whole import read_whole
 
@@ -25,17 +27,24 @@ def read_inputs(args: argparse.Namespace) -> Inputs:
     options = {name: getattr(args, name) for name in _SHARED_OPTIONS}
     request = Request(args.stimulus, axis=args.time_axis, **options)
     found = identify(request)
+    if found != "events":
+        refuse_flags(args, EVENT_FLAGS, "an event camera's file")
     if args.filters is not None:
         return read_whole(args, request, found)
     refuse_flags(args, ["stride", "padding", "colour"], "--filters")
     source = _DictionarySource(args)
-    stored = None if found in ("video", "images") else read(request, found)
-    if stored is None or stored.values.ndim > 2:
+    stored = None if found in ("video", "images", "events") else read(request, found)
+    if found == "events":
+        inputs = _read_events(args, request, source)
+    elif stored is None or stored.values.ndim > 2:
         inputs = _read_frames(args, request, found, stored, source)
+        if inputs.kind == "video":
+            inputs = replace(inputs, rate=loaders.rows_per_second(request, found, stored))
     else:
         inputs = _read_recording(args, request, stored, source)
     if inputs.stimulus.shape[1] != inputs.dictionary.shape[0]:
         mend = "leave out --size" if inputs.frame_shape else loaders.channel_mend(request)
+        mend = "use --crop or --downsample" if found == "events" else mend
         raise request.error(
             f"gives {inputs.stimulus.shape[1]} channels, but the dictionary is "
             f"{shape_text(inputs.dictionary.shape)} and needs {inputs.dictionary.shape[0]}; {mend}"
@@ -71,6 +80,14 @@ class _DictionarySource:
     def cosines(self, shape: int | tuple[int, int]) -> Array | ImplicitMatrix:
         ratio = DEFAULT_OVERCOMPLETE if self.overcomplete is None else self.overcomplete
         return dct_dictionary(shape, overcomplete=ratio)
+
+
+def _read_events(args: argparse.Namespace, request: Request, source: _DictionarySource) -> Inputs:
+    frames, rate = camera_frames(args, request, shrink=source.stored is None)
+    shape = frames.shape[1], frames.shape[2]
+    matrix = source.from_file(math.prod(shape))
+    dictionary = source.cosines(shape) if matrix is None else matrix
+    return Inputs(frames.reshape(len(frames), -1), dictionary, shape, "events", rate=rate)
 
 
 def _read_frames(
@@ -109,6 +126,8 @@ def _read_frames(
     frame_shape = stack.shape[1], stack.shape[2]
     dictionary = source.cosines(frame_shape) if matrix is None else matrix
     rows = request.real(stack).reshape(len(stack), -1)
+    if args.centre:
+        rows -= rows.mean(axis=0 if len(rows) > 1 else None)
     if len(rows) == 1 and args.frames is None:
         return Inputs(
             rows,
@@ -134,6 +153,7 @@ def _read_recording(
     matrix = source.from_file(hint)
     wanted = None if matrix is None else len(matrix)
     signal = stimulus_matrix(request, stored, wanted and wanted // (args.window or 1))
+    signal = signal - signal.mean(axis=0) if args.centre else signal
     length, channels = signal.shape
 
     window = args.window
@@ -142,7 +162,7 @@ def _read_recording(
     if window is None:
         refuse_flags(args, ["hop"], "windows; add --window")
         dictionary = source.cosines(channels) if matrix is None else matrix
-        return Inputs(signal[: args.frames], dictionary, None, "array")
+        return Inputs(signal[: args.frames], dictionary, None, "array", rate=stored.rate)
 
     hop = checked_hop(args.hop, window)
     if args.frames is not None:
@@ -153,4 +173,6 @@ def _read_recording(
         dictionary = matrix
     recording = Windowed(signal, stored, hop)
     rows = sliding_window(signal, window, hop)
-    return Inputs(rows, dictionary, None, "audio" if is_sound else "array", recording)
+    return Inputs(
+        rows, dictionary, None, "audio" if is_sound else "array", recording, stored.rate / hop
+    )

@@ -115,6 +115,8 @@ class Inputs:
     stimulus: Array
     dictionary: Array | ImplicitMatrix
     frame_shape: tuple[int, int] | None
-    kind: Literal["video", "picture", "audio", "array"]
+    kind: Literal["video", "picture", "audio", "array", "events"]
     #: None where no reconstruction is written.
     medium: Medium | None = None
+    #: Stimulus rows in a second of the recording; zero if unknown.
+    rate: float = 0

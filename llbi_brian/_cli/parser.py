@@ -1,14 +1,11 @@
 """The command's flags."""
 
 import argparse
-import re
 from typing import NoReturn
 
 from .. import __version__
-from .._checks import as_time
-from .._imports import brian
-from .._types import Quantity, Time
 from .file_options import add_file_options
+from .units import rate_with_unit, time_with_unit
 
 NEURONS = {
     "regular": "Regular",
@@ -18,26 +15,11 @@ NEURONS = {
     "delta": "Delta",
     "latency": "Latency",
 }
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"llbi-brian: error: {message} (see {self.prog} --help)\n")
-
-
-def time_with_unit(text: str) -> Time:
-    match = re.fullmatch(r"([\d.]+(?:e[-+]?\d+)?|inf)[ *]*(s|ms|us)", text)
-    if match is None:
-        raise argparse.ArgumentTypeError(f"must be a time with its unit, such as 2ms; got {text!r}")
-    return as_time(float(match[1]) * _SECONDS[match[2]])
-
-
-def rate_with_unit(text: str) -> Quantity:
-    match = re.fullmatch(r"([\d.]+(?:e[-+]?\d+)?)[ *]*(k?)Hz", text)
-    if match is None:
-        raise argparse.ArgumentTypeError(f"must be a rate with its unit, as 200Hz; got {text!r}")
-    return float(match[1]) * (1e3 if match[2] else 1) * brian().Hz
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -109,7 +91,12 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
     sparsity("--threshold", type=float, help="SLCA's threshold")
     sparsity("--active", type=float, metavar="N", help="fit the threshold to N active coefficients")
     add("--nonnegative", action="store_true", help="use on neurons alone")
-    add("--step", type=time_with_unit, metavar="TIME", help="length of one step (default: 1ms)")
+    add(
+        "--step",
+        type=time_with_unit,
+        metavar="TIME",
+        help="length of one step (default: what keeps to the file's rate, or 1ms)",
+    )
     add(
         "--hold",
         type=int,

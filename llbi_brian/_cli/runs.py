@@ -25,7 +25,7 @@ from .._studies.grid import cell
 from .._types import Quantity
 from .inputs import read_inputs
 from .output import checked_folder, report, to_json, write_figure, write_text
-from .settings import NETWORK_FLAGS, given, hold_from, model_from, neuron_from
+from .settings import NETWORK_FLAGS, given, hold_from, model_from, neuron_from, step_from
 
 _DEMO_GAIN = 20
 
@@ -70,6 +70,7 @@ def run(args: argparse.Namespace) -> None:
         inputs.medium.file_name if inputs.medium else None,
     ]
     folder, hold = checked_folder(args, names), hold_from(args, inputs)
+    args.step = step_from(args, inputs, hold)
     model = model_from(args, inputs.dictionary, inputs.stimulus, hold, inputs.kind)
     options = given(args, NETWORK_FLAGS)
     references = None

@@ -6,7 +6,7 @@ from dataclasses import fields
 
 from numpy.typing import ArrayLike
 
-from .._checks import number, whole
+from .._checks import as_time, number, whole
 from .._dictionaries.kinds import checked_dictionary
 from .._errors import warn
 from .._model.definition import iteration_of
@@ -20,7 +20,7 @@ from .._neurons.latency import Latency
 from .._neurons.pool import with_parameters
 from .._paper.experiments import VIDEO_HOLD, VIDEO_MODEL
 from .._studies.calibration import ACCEPTED_MISS, fitting_sample, out_of_reach
-from .._types import Array, Quantity
+from .._types import Array, Quantity, Time
 from .media import Inputs
 from .parser import NEURONS
 
@@ -65,7 +65,23 @@ def hold_from(args: argparse.Namespace, inputs: Inputs) -> int:
         return _WHOLE_HOLD
     if inputs.kind == "picture":
         return _STILL_HOLD
-    return VIDEO_HOLD if inputs.kind == "video" or inputs.medium is not None else 1
+    return VIDEO_HOLD if inputs.kind in ("video", "events") or inputs.medium is not None else 1
+
+
+def step_from(args: argparse.Namespace, inputs: Inputs, hold: int) -> Time:
+    """The step that keeps the network in the recording's time; None for the default."""
+    if args.step is not None or not inputs.rate:
+        return args.step
+    seconds = 1 / (inputs.rate * whole("hold", hold))
+    # What these mean for the code depends on the step, which must not change under them.
+    if timed := list(given(args, ["tau_m", "tau_syn", "refractory", "max_rate"])):
+        if abs(seconds / 1e-3 - 1) > 0.02:
+            warn(
+                f"with --{timed[0].replace('_', '-')}, a step lasts 1 ms, so times are not the "
+                f"recording's; --step {1e3 * seconds:.9g}ms gives those, and --step 1ms confirms"
+            )
+        return None
+    return as_time(seconds)
 
 
 def model_from(

@@ -7,7 +7,6 @@ from .._stimuli.synthetic import synthetic
 from .._studies import sweeps
 from .inputs import read_inputs
 from .output import checked_folder, report, write_text
-from .parser import rate_with_unit, time_with_unit
 from .settings import (
     NETWORK_FLAGS,
     NEURON_FLAGS,
@@ -17,6 +16,7 @@ from .settings import (
     neuron_type,
     pool_from,
 )
+from .units import rate_with_unit, time_with_unit
 
 _SHOWN = ("deviation", "E_f", "active", "spikes_per_step")
 

@@ -8,13 +8,13 @@ import numpy as np
 from .._dictionaries.convolving import convolutional_dictionary
 from .._dictionaries.filters import cosine_filters, gabor_filters, gammatone_filters
 from .._files.formats import read
-from .._files.loaders import load_filters, whole_frames
+from .._files.loaders import load_filters, rows_per_second, whole_frames
 from .._files.orientation import stimulus_matrix
 from .._files.request import Request, Stored
-from .._files.video import frame_rate
 from .._imports import require
 from .._stimuli.windows import checked_hop, sliding_window
 from .._types import Array
+from .camera import camera_frames
 from .file_options import refuse_flags
 from .media import Inputs, Pictures, Windowed
 
@@ -31,16 +31,22 @@ def read_whole(args: argparse.Namespace, request: Request, found: str) -> Inputs
     if args.filters not in (*_FOR_PICTURES, "gammatone"):
         refuse_flags(args, ["colour"], "cosines and gabor; a file's filters bring their own")
         bank = load_filters(args.filters, key=args.dictionary_key, atom_axis=args.atom_axis)
-    stored = None if found in ("video", "images") else read(request, found)
+    stored = None if found in ("video", "images", "events") else read(request, found)
     has_area = args.filters == "gabor" or (
         bank is not None and bank.ndim > 2 and bank.shape[-2] > 4
     )
     if stored is None or stored.values.ndim > 2 or (has_area and found != "sound"):
-        return _pictures(args, request, found, bank)
+        return _pictures(args, request, found, stored, bank)
     return _recording(args, request, stored, bank)
 
 
-def _pictures(args: argparse.Namespace, request: Request, found: str, bank: Array | None) -> Inputs:
+def _pictures(
+    args: argparse.Namespace,
+    request: Request,
+    found: str,
+    stored: Stored | None,
+    bank: Array | None,
+) -> Inputs:
     refuse_flags(args, ["window", "hop"], "recordings, not to images")
     if bank is None and args.filters in _FOR_PICTURES:
         bank = _FOR_PICTURES[args.filters](channels=3 if args.colour else 1)
@@ -48,24 +54,27 @@ def _pictures(args: argparse.Namespace, request: Request, found: str, bank: Arra
         raise request.error(
             "holds pictures, which need grey or RGB filters, such as --filters cosines"
         )
-    frames = whole_frames(request, found, args.frames, bank.ndim == 4 and bank.shape[1] == 3)
+    has_colour = bank.ndim == 4 and bank.shape[1] == 3
+    if found != "events":
+        frames = whole_frames(request, found, args.frames, has_colour)
+        rate = rows_per_second(request, found, stored) if len(frames) > 1 else 0
+    elif has_colour:
+        raise request.error("holds events, which have no colour; use grey filters")
+    else:
+        frames, rate = camera_frames(args, request, shrink=False)
     stride = args.stride or max(min(bank.shape[-2:]) // 2, 1)
     dictionary = convolutional_dictionary(bank, frames.shape[-2:], stride, args.padding or "same")
     is_still = len(frames) == 1
     if not is_still:
         require("av", "video")
     black, white = min(frames.min(), 0), max(frames.max(), 1)
-    frames -= (means := frames.mean(axis=(-2, -1), keepdims=True))
-    medium = Pictures(
-        frames, black - means, white - black, frame_rate(request) if found == "video" else 0
-    )
-    return Inputs(
+    # Events are changes already, and most pixels have none.
+    frames -= (means := frames.mean(axis=(-2, -1), keepdims=True) * (found != "events"))
+    medium, rows = (
+        Pictures(frames, black - means, white - black, rate),
         frames.reshape(len(frames), -1),
-        dictionary,
-        None,
-        "picture" if is_still else "video",
-        medium,
     )
+    return Inputs(rows, dictionary, None, "picture" if is_still else "video", medium, rate)
 
 
 def _recording(
@@ -73,6 +82,7 @@ def _recording(
 ) -> Inputs:
     refuse_flags(args, ["colour"], "pictures")
     signal = stimulus_matrix(request, stored, None)
+    signal = signal - signal.mean(axis=0) if args.centre else signal
     if args.filters == "gammatone":
         if not stored.rate:
             raise request.error("has no sampling rate for gammatones; use --filters cosines")
@@ -93,5 +103,10 @@ def _recording(
     dictionary = convolutional_dictionary(bank, window, stride, args.padding or "same")
     rows = np.vstack([sliding_window(channel, window, hop) for channel in signal.T])
     return Inputs(
-        rows, dictionary, None, "audio", Windowed(signal, stored, hop, channels_apart=True)
+        rows,
+        dictionary,
+        None,
+        "audio",
+        Windowed(signal, stored, hop, channels_apart=True),
+        stored.rate / hop,
     )

@@ -40,10 +40,10 @@ def _start_engine(layout: Layout, dt: float, backend: str | None, progress: bool
             return StandaloneEngine(layout, dt, progress)
         except CompilerError as error:
             if backend:
-                raise CompilerError(f"{error}; install g++, or use backend='numpy'") from None
+                raise CompilerError(f"{error}; {error.mend}, or use backend='numpy'") from None
             warn(
                 f"{error}, so this runs on Brian2's much slower numpy back end; "
-                "install g++, or pass backend='numpy' to accept that"
+                f"{error.mend}, or pass backend='numpy' to accept that"
             )
     from .in_process import NumpyEngine  # Brian2 is slow to import, and needed only here.
 

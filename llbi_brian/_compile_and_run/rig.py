@@ -54,8 +54,12 @@ def private_device(device: "Device") -> Iterator[None]:
                 device.activate(build_on_run=False)
             yield
         finally:
-            devices["active_device"] = users_device
-            b2.prefs.update(users_preferences)
+            # What another thread has set meanwhile stays.
+            if devices["active_device"] is device:
+                devices["active_device"] = users_device
+            for name, value in users_preferences.items():
+                if b2.prefs[name] is _PREFERENCES[name]:
+                    b2.prefs[name] = value
 
 
 class Rig:

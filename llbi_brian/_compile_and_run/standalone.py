@@ -1,6 +1,7 @@
 """Brian2's C++ standalone program, built once and driven through a pipe (see ``serve.h``)."""
 
 import hashlib
+import os
 import struct
 import subprocess
 import sys
@@ -17,11 +18,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._archive import library_versions
 from .._building.cache import Manifest, cached_build
-from .._building.compiler import compile_program, ctrl_c_put_off, find_compiler, identity
+from .._building.compiler import (
+    CompilerError,
+    compile_program,
+    ctrl_c_put_off,
+    find_compiler,
+    identity,
+)
 from .._network_plan.layout import Layout
 from .._network_plan.weights import Connections
 from .._progress import progress_bar
 from .._types import Integers, Numbers
+from .apart import generated
 
 _SET, _GET, _PREPARE, _RUN = range(4)
 _SHAPING_FILES = (
@@ -66,7 +74,9 @@ class StandaloneEngine:
             )
             self._requests = cast(BufferedWriter, self._process.stdin)
             self._replies = cast(BufferedReader, self._process.stdout)
-            self._end = weakref.finalize(self, _end, self._process, self._requests, self._replies)
+            self._end = weakref.finalize(
+                self, _end, os.getpid(), self._process, self._requests, self._replies
+            )
         if sys.platform == "linux":
             import fcntl
 
@@ -86,16 +96,20 @@ class StandaloneEngine:
                 bar.update(0)
 
             def build(folder: Path) -> Manifest:
-                from .generation import generate  # Brian2 is slow to import, and needed only here.
-
-                manifest = generate(layout, folder)
+                manifest = generated(layout, folder)
                 bar.update()
                 compile_program(compiler, folder, waiting)
                 bar.update()
                 return manifest
 
             with cached_build(key, build, waiting) as (program, manifest):
-                self._start(program)
+                try:
+                    self._start(program)
+                except PermissionError:
+                    raise CompilerError(
+                        f"programs may not run from {program.parents[1]}",
+                        "set LLBI_BRIAN_CACHE to a folder from which they may",
+                    ) from None
         self._slots = {
             name: (slot, np.dtype(dtype))
             for slot, (name, dtype) in enumerate(manifest["arrays"].items())
@@ -171,10 +185,13 @@ class StandaloneEngine:
 
 
 def _end(
-    process: subprocess.Popen[bytes], requests: BufferedWriter, replies: BufferedReader
+    owner: int, process: subprocess.Popen[bytes], requests: BufferedWriter, replies: BufferedReader
 ) -> None:
-    process.kill()
-    process.wait()
-    replies.close()
-    with suppress(BrokenPipeError):
-        requests.close()
+    # A forked child lets go of its parent's program, and sends it nothing that was still buffered.
+    if os.getpid() == owner:
+        process.kill()
+        process.wait()
+    else:
+        process.returncode = 0
+    requests.raw.close()
+    replies.raw.close()

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._errors import warn
 from .._imports import require
 from .contents import Contents
 
@@ -24,14 +25,13 @@ def neo_segment(contents: Contents) -> "Segment":
         name = " ".join(str(about[k]) for k in ("polarity", "coefficient", "place") if k in about)
         trains.append(neo.SpikeTrain(times, units="s", name=name, **about, **span))
     segment.spiketrains.extend(trains)
-    # Neo's sample k covers the period that starts at t_start + k steps, as row k does.
     for name, signal in contents.signals.items():
-        period = contents.step if signal.sampled == "step" else contents.dt
+        first, period = contents.timing(signal)
         analog = neo.AnalogSignal(
             signal.rows.astype(float),
             units=signal.unit_name,
             sampling_period=period * units.s,
-            t_start=span["t_start"],
+            t_start=first * units.s,
             name=name,
             array_annotations={"index": signal.labels},
         )
@@ -51,16 +51,29 @@ def neo_block(trials: Iterable[Contents], repeats: int) -> "Block":
 
 def pynapple_containers(contents: Contents) -> "dict[str, TsGroup | TsdFrame]":
     nap = require("pynapple", "pynapple")
-    edges = contents.edges()
+    # pynapple rounds a bin to whole nanoseconds, so its bins drift off any steps that are not.
+    stretch = round(contents.step, 9) / contents.step
+    stretch = 1.0 if abs(stretch - 1) < 1e-12 else stretch
+    edges = contents.edges() * stretch
+    if (shift := abs(edges[-1] - edges[-1] / stretch)) > contents.step:
+        warn(
+            f"pynapple counts in whole nanoseconds, so the step is rounded to those, and the last "
+            f"times are {shift:.2g} s off; to_neo and to_nwb keep them exact"
+        )
+    edges = np.round(edges, 9)
     span = nap.IntervalSet(edges[0], edges[-1])
-    trains = {i: nap.Ts(times, time_support=span) for i, times in enumerate(contents.trains())}
+    trains = {
+        cell: nap.Ts(np.round(times * stretch, 9), time_support=span)
+        for cell, times in enumerate(contents.trains())
+    }
     containers = {"spikes": nap.TsGroup(trains, time_support=span, metadata=contents.labels())}
-    # Samples sit at the steps' middles, where pynapple puts the bins of its spike counts.
-    middles = (edges[:-1] + edges[1:]) / 2
     for name, signal in contents.signals.items():
-        times = middles
-        if signal.sampled == "time step":
-            times = edges[0] + np.arange(len(signal.rows)) * contents.dt
+        times = {
+            # Where pynapple puts the bins of its spike counts.
+            "step": (edges[:-1] + edges[1:]) / 2,
+            "end": edges[1:],
+            "time step": edges[0] + np.arange(len(signal.rows)) * contents.dt * stretch,
+        }[signal.sampled]
         rows, columns = signal.rows.astype(float), signal.labels
         if len(set(columns.tolist())) < len(columns):
             columns = np.arange(len(columns))

@@ -1,7 +1,7 @@
 """What an export holds, whatever its format."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,8 @@ class Signal(NamedTuple):
     #: The coefficient or cell of each column, if they are not all there.
     columns: Integers | None = None
     unit: tuple[float, ...] = PLAIN
-    #: What a row stands for: a whole "step", or the start of a "time step".
-    sampled: str = "step"
+    #: What a row stands for: a whole step, the end of one, or the start of a time step.
+    sampled: Literal["step", "end", "time step"] = "step"
 
     @property
     def labels(self) -> Integers:
@@ -47,6 +47,11 @@ class Contents:
     @property
     def dt(self) -> float:
         return self.step if self.spikes is None else self.spikes.code.dt
+
+    def timing(self, signal: Signal) -> tuple[float, float]:
+        """The time of a signal's first row, and that between rows. A step counts from its start."""
+        first = float(self.edges()[int(signal.sampled == "end")])
+        return first, self.dt if signal.sampled == "time step" else self.step
 
     def edges(self) -> Array:
         """The steps' boundaries, rounded as the spike times are, so that no spike falls outside."""

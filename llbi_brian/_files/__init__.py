@@ -4,6 +4,14 @@
 decides which axis is which. `loaders` joins the two.
 """
 
-from .loaders import load_dictionary, load_filters, load_stimulus, load_video
+from .events import load_events
+from .loaders import load_dictionary, load_filters, load_stimulus, load_video, sampling_rate
 
-__all__ = ["load_dictionary", "load_filters", "load_stimulus", "load_video"]
+__all__ = [
+    "load_dictionary",
+    "load_events",
+    "load_filters",
+    "load_stimulus",
+    "load_video",
+    "sampling_rate",
+]

@@ -1,8 +1,9 @@
 """Telling a file's format, by its content where it has a signature."""
 
 import re
+from pathlib import Path
 
-from . import containers, images, sound, tables, text
+from . import containers, events, hdf5, images, recordings, sound, tables, text, video
 from .request import PICKLE_REASON, Request, Stored
 
 _SIGNATURES = {
@@ -11,7 +12,8 @@ _SIGNATURES = {
     "mat73": rb"MATLAB.{506}\x89HDF",
     "mat": rb"MATLAB.{120}(IM|MI)",
     "hdf5": rb"(|.{512}|.{1024}|.{2048})\x89HDF\r\n",
-    "sound": rb"(RIFF|RIFX|RF64).{4}WAVE|fLaC|FORM.{4}AIF[FC]",
+    "sound": rb"(RIFF|RIFX|RF64).{4}WAVE|fLaC|FORM.{4}AIF[FC]|caff\0|\.snd\0|riff\x2e\x91",
+    "events": events.SIGNATURE,
     "images": rb"II[*+]\0|MM\0[*+]|GIF8[79]a|\x89PNG|\xff\xd8\xff|BM.{4}\0{4}|RIFF.{4}WEBP",
     "video": rb".{4}ftyp|\x1a\x45\xdf\xa3|RIFF.{4}AVI |YUV4MPEG2",
     "pickle": rb"\x80[\x02-\x05][\x95c}\](]",
@@ -21,6 +23,8 @@ _SUFFIXES = {
     "images": images.SUFFIXES,
     "video": ".264 .265 .avi .flv .h264 .h265 .hevc .m2ts .m4v .mkv .mov .mp4 .mpeg .mpg .mts .ogv "
     ".ts .webm .wmv .y4m",
+    "eeg": recordings.EEG_SUFFIXES,
+    "neo": recordings.NEO_SUFFIXES,
     "pickle": ".joblib .p .pickle .pkl .pt .pth",
     "workbook": ".ods .xls .xlsm .xlsx",
 }
@@ -30,14 +34,18 @@ _BINARY_SUFFIXES = {
     "npz": ".npz",
     "mat": ".mat",
     "hdf5": ".h5 .hdf5 .nwb",
-    "sound": ".mp3 .ogg .wav",
+    "sound": ".aac .mp3 .oga .ogg .opus .wav .wma",
 }
+# Of EDF, BDF, BrainVision, WinWCP and gzip. Other text under such a suffix is a table.
+_TEXT_HEADERS = rb"0 {7}|\xffBIOSEMI|GDF|.{0,3}Brain ?Vision|VER=|\x1f\x8b"
 _READERS = {
     "npy": containers.read_npy,
     "npz": containers.read_npz,
     "mat": containers.read_mat,
-    "mat73": containers.read_mat73,
-    "hdf5": containers.read_hdf5,
+    "mat73": hdf5.read_mat73,
+    "hdf5": recordings.read_hdf5_or_nwb,
+    "eeg": recordings.read_eeg,
+    "neo": recordings.read_neo,
     "sound": sound.read_sound,
     "images": images.read_images,
     "text": tables.read_table,
@@ -46,6 +54,7 @@ _REFUSALS = {
     "pickle": f"is a pickle, {PICKLE_REASON}",
     "workbook": "is a spreadsheet workbook; save the sheet as CSV",
     "video": "is a video, not a matrix; load_video reads it as a stimulus",
+    "events": "holds an event camera's events; load_events reads them",
     "unknown": "is binary data in no known format; if it holds raw samples, "
     "read them with numpy.fromfile and save them with numpy.save",
 }
@@ -54,10 +63,12 @@ _REFUSALS = {
 def identify(request: Request) -> str:
     """The format's name, after checking that the options given apply to it."""
     found = _format(request)
+    if found == "video" and video.is_only_sound(request):
+        found = "sound"
     applies = {
-        "key": found in ("npz", "mat", "mat73", "hdf5"),
+        "key": found in ("npz", "mat", "mat73", "hdf5", "neo"),
         "columns": found not in ("images", "video"),
-        "axis": found not in ("images", "video", "sound"),
+        "axis": found not in ("images", "video", "sound", "eeg", "neo"),
         "header_lines": found == "text",
         "decimal": found == "text",
     }
@@ -78,7 +89,7 @@ def read(request: Request, found: str) -> Stored:
 def _format(request: Request) -> str:
     path = request.path
     if path.is_dir():
-        return "images"
+        return "eeg" if path.suffix.lower() in (".mff", ".ds") else "images"
     if not path.exists():
         raise FileNotFoundError(f"{request.file}: no such file or folder")
     if not path.is_file():
@@ -89,7 +100,13 @@ def _format(request: Request) -> str:
         raise request.error("is empty")
     if start.startswith(b"version https://git-lfs"):
         raise request.error("is a Git LFS pointer, not the data; fetch that with `git lfs pull`")
-    by_suffix = _named(path.suffix, _SUFFIXES)
+    by_suffix = _named(Path(path.name.removesuffix(".gz")).suffix, _SUFFIXES)
+    # EEGLAB's files are MATLAB's, in which a key may name any array.
+    is_recording = by_suffix in ("eeg", "neo") and not (path.suffix == ".set" and request.key)
+    if is_recording and (not text.is_text(start) or re.match(_TEXT_HEADERS, start, re.DOTALL)):
+        return str(by_suffix)
+    if path.suffix.lower() == ".bin" and events.is_nmnist(start):
+        return "events"
     for name, signature in _SIGNATURES.items():
         if re.match(signature, start, re.DOTALL):
             return by_suffix if name == "npz" and by_suffix else name

@@ -5,12 +5,13 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
 
-from .clocks import is_clock_name
+from .._stimuli.timing import is_clock_name
 from .dialect import Line, split, spread
 from .request import Request
 from .text import is_integer, is_missing, is_number, is_timestamp, is_word
 
-_DAMAGED_NUMBER = re.compile(r"([^\W\d]+ |\W*)\d+[.,]\d+ ?\S*")
+_LONGEST_HEADER = 200
+DAMAGED_NUMBER = re.compile(r"([^\W\d]+ |\W*)\d+[.,]\d+ ?\S*")
 
 
 @dataclass
@@ -62,6 +63,8 @@ def find_start(request: Request, lines: list[Line], layout: Layout) -> int:
     start = next(
         (i for i, line in enumerate(lines) if layout.fits(layout.cells(line))), len(lines) - 1
     )
+    if below := _headings_below(request, lines, start, layout):
+        return below
     if start and _heads_an_index(layout.cells(lines[start - 1]), layout.cells(lines[start])):
         return start
     # A faulty first row must be reported as such, not dropped as if it were a title.
@@ -72,9 +75,36 @@ def find_start(request: Request, lines: list[Line], layout: Layout) -> int:
     return start + _is_numbered_header(request, lines[start : start + 200], layout)
 
 
+def _headings_below(request: Request, lines: list[Line], start: int, layout: Layout) -> int:
+    """The line after the headings, if they come below the first few numbers; or else zero."""
+
+    def is_heading(line: Line) -> bool:
+        names = _names(layout.cells(line), layout)
+        return len(names) > 1 and all(map(is_word, names))
+
+    if any(map(is_heading, lines[:start])):
+        return 0
+    rows = [k for k, line in enumerate(lines[:_LONGEST_HEADER]) if layout.fits(layout.cells(line))]
+    for count, first in enumerate(rows[1:4], 1):
+        if len(rows) > 2 * count and any(map(is_heading, lines[max(first - 2, start) : first])):
+            if start == 0:
+                request.warn(
+                    f"line {lines[0].number} holds numbers, but is taken as part of the header; "
+                    f"confirm with {request.option('header_lines', lines[first].number - 1)}"
+                )
+            return first
+    return 0
+
+
+def is_setting(cells: list[str]) -> bool:
+    """Whether a line reads like ``Range=  5  5``."""
+    return cells[0].endswith(("=", ":"))
+
+
 def find_names(above: list[Line], layout: Layout) -> list[list[str]]:
     """The headings of each column: a name, and perhaps a unit on a line of its own."""
-    rows = [names for line in above[-3:] if (names := _names(layout.cells(line), layout))]
+    near = [line for line in above[:-3] if is_setting(layout.cells(line))] + above[-3:]
+    rows = [names for line in near if (names := _names(layout.cells(line), layout))]
     columns = [[row[column] for row in rows] for column in range(layout.width)]
     return [[name for name in names if name] or names[:1] for names in columns]
 
@@ -123,8 +153,8 @@ def _heads_an_index(cells: list[str], below: list[str]) -> bool:
 
 def _is_faulty_row(cells: list[str], layout: Layout) -> bool:
     filled = [cell for cell in cells if cell]
-    if not filled:
-        return True
+    if not filled or is_setting(cells):
+        return not filled
     if len(cells) == layout.width - 1 and _count_from_start(cells) and _has_row_names(layout):
         return False
     if not is_number(cells[0]) and not is_timestamp(cells[0]):
@@ -135,7 +165,7 @@ def _is_faulty_row(cells: list[str], layout: Layout) -> bool:
             return False
     if len(filled) == 1 and is_timestamp(filled[0]):
         return bool(layout.dated) and len(cells) == layout.width
-    if layout.width == 1 and _DAMAGED_NUMBER.fullmatch(cells[0]):
+    if layout.width == 1 and DAMAGED_NUMBER.fullmatch(cells[0]):
         return True
     if all(map(is_missing, cells)):
         return not all(set(cell) <= {"-"} for cell in cells)

@@ -1,36 +1,34 @@
 """Image stacks: a TIFF, a GIF, one picture or a folder of pictures, read a frame at a time."""
 
-import math
 import re
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._imports import require
-from .._memory import require_room
-from .._types import Array, Numbers
+from .._types import Numbers
+from .pixels import Picture, as_grey, from_inks, with_alpha
 from .request import Request, Stored, shape_text
+from .tiff import tiff_pictures, tiff_rate
 
 if TYPE_CHECKING:
     from PIL.Image import Image
-    from tifffile import TiffPageSeries
 
-_TIFF_RGB = 2
 SUFFIXES = ".bmp .gif .jpeg .jpg .pbm .pgm .png .ppm .tif .tiff .webp"
+_ORIENTATION = 274
+_NETPBM = re.compile(rb"P([2356])" + rb"(?:\s|#.*)+(\d+)" * 3 + rb"\s")
 
 
 def read_images(request: Request) -> Stored:
     frames = []
     for pixels in image_frames(request):
         is_kept = request.role == "dictionary" and pixels.ndim == 3
-        frames.append(
-            frame := pixels[..., :3] if is_kept and pixels.shape[2] > 2 else as_grey(pixels)
-        )
+        frames.append(frame := pixels if is_kept else as_grey(pixels))
         if frame.shape != frames[0].shape:
             raise request.error(
                 f"image {len(frames)} is {shape_text(frame.shape)} but the first is "
@@ -38,17 +36,32 @@ def read_images(request: Request) -> Stored:
             )
         if len(frames).bit_count() == 1:
             size = 3 * len(frames) * frame.nbytes
-            require_room({str(request.file): (size, "shrink the frames with load_video (--size)")})
+            request.require_room(size, "shrink the frames with load_video (--size)")
     return Stored(np.stack(frames), "images")
 
 
-def image_frames(request: Request) -> Generator[Numbers, None, None]:
-    """Frames of (height, width[, colours]), with the pixel values and type that the file holds."""
-    for path in _pictures(request) if request.path.is_dir() else [request.file]:
-        picture = replace(request, file=path)
-        with picture.path.open("rb") as file:
-            is_tiff = file.read(2) in (b"II", b"MM")
-        yield from _tiff_frames(picture) if is_tiff else _pillow_frames(picture)
+def image_frames(request: Request, *, to_one: bool = False) -> Generator[Numbers, None, None]:
+    """Frames of (height, width[, 3]), in the file's own levels; or with white as 1, if `to_one`."""
+    has_told = False
+    for path in _paths(request) if request.path.is_dir() else [request.file]:
+        for picture in _pictures(replace(request, file=path)):
+            if picture.is_transparent and not has_told:
+                has_told = True
+                request.warn("has transparent pixels, which are laid over white")
+            yield picture.shown() / picture.white if to_one else picture.shown()
+
+
+def image_rate(request: Request) -> float:
+    """Frames per second, of an animation or of ImageJ's stack; zero if unknown."""
+    from PIL import Image
+
+    if request.path.is_dir() or _NETPBM.match(start := _start(request)):
+        return 0.0
+    if start[:2] in (b"II", b"MM"):
+        return tiff_rate(request)
+    with request.reading("an image"), Image.open(request.path) as image:
+        image.load()
+        return 1e3 / image.info["duration"] if image.info.get("duration") else 0.0
 
 
 def first_frame_shape(request: Request) -> tuple[int, ...]:
@@ -56,21 +69,7 @@ def first_frame_shape(request: Request) -> tuple[int, ...]:
         return next(frames).shape[:2]
 
 
-def grey(pixels: "ArrayLike | Image") -> Array:
-    """The luma (ITU-R BT.601) of pixels whose last axis is grey or RGB, then perhaps alpha."""
-    colours = np.moveaxis(np.asarray(pixels, dtype=np.float64), -1, 0)
-    if len(colours) < 3:
-        return colours[0]
-    red, green, blue = colours[:3]
-    # In this form a grey pixel keeps its value exactly.
-    return green + 0.299 * (red - green) + 0.114 * (blue - green)
-
-
-def as_grey(pixels: Numbers) -> Array:
-    return grey(pixels) if pixels.ndim == 3 else np.asarray(pixels, np.float64)
-
-
-def _pictures(request: Request) -> list[Path]:
+def _paths(request: Request) -> list[Path]:
     paths = [
         path
         for path in request.path.iterdir()
@@ -86,61 +85,68 @@ def _natural_order(path: Path) -> tuple[list[int | str], str]:
     return [int(part) if part.isdecimal() else part for part in parts], path.name
 
 
-def _pillow_frames(request: Request) -> Iterator[Numbers]:
-    from PIL import Image, ImageOps
+def _start(request: Request) -> bytes:
+    with request.path.open("rb") as file:
+        return file.read(4096)
+
+
+def _pictures(request: Request) -> Iterator[Picture]:
+    start = _start(request)
+    if start[:2] in (b"II", b"MM"):
+        yield from tiff_pictures(request)
+    elif header := _NETPBM.match(start):
+        with request.reading("an image"):
+            yield _netpbm_picture(request.path.read_bytes(), header)
+    else:
+        # A PNG's header has its bit depth, and then its colour type, which is 0 for plain grey.
+        depth, colour_type = start[24:26] if re.match(b"(?s)\x89PNG.{22}", start) else (8, 0)
+        is_deep = depth == 16 and colour_type != 0
+        if is_deep and not find_spec("imagecodecs"):
+            is_deep = False
+            request.warn('is cut from 16 bits to 8; pip install ".[files]" keeps them all')
+        yield from _pillow_pictures(request, depth if colour_type == 0 else 8, is_deep=is_deep)
+
+
+def _netpbm_picture(content: bytes, header: re.Match[bytes]) -> Picture:
+    """Pillow would stretch these levels to 8 or 16 bits."""
+    kind, width, height, white = map(int, header.groups())
+    shape, body = (height, width, 3 if kind in (3, 6) else 1), content[header.end() :]
+    if kind < 4:
+        samples = np.array(re.sub(rb"#.*", b"", body).split(), dtype=np.uint16)
+    else:
+        samples = np.frombuffer(body, ">u2" if white > 255 else "u1", np.prod(shape))
+    return with_alpha(samples.reshape(shape), white, 1)
+
+
+def _pillow_pictures(request: Request, grey_depth: int, *, is_deep: bool) -> Iterator[Picture]:
+    from PIL import Image
 
     with request.reading("an image"), Image.open(request.path) as image:
         # A camera's JPEG may carry a preview as a second picture.
         count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
+        if is_deep:
+            codecs = require("imagecodecs", "files")
+            decode = codecs.apng_decode if count > 1 else lambda data: [codecs.png_decode(data)]
+            turn = image.getexif().get(_ORIENTATION, 1)
+            yield from (with_alpha(each, 65535, turn) for each in decode(request.path.read_bytes()))
+            return
         for index in range(count):
             image.seek(index)
-            frame = ImageOps.exif_transpose(image)
-            if frame.mode in ("1", "L", "F") or frame.mode.startswith("I"):
-                yield np.asarray(frame)
-            else:
-                yield np.asarray(frame.convert("RGB"))
+            yield _pillow_picture(image, grey_depth)
 
 
-def _tiff_frames(request: Request) -> Iterator[Numbers]:
-    tifffile = require("tifffile", "files")
-    with request.reading("a TIFF"):
-        tiff = tifffile.TiffFile(request.path)
-    with tiff:
-        with request.reading("a TIFF"):
-            page, stacks = tiff.pages[0], tiff.series
-            # ImageJ's palettes only tint the display: the indices are the measurement.
-            indexed = page.photometric == tifffile.PHOTOMETRIC.PALETTE and not tiff.is_imagej
-            # Without the large imagecodecs package, tifffile lacks LZW and JPEG. Pillow has them.
-            decodable = page.compression in tifffile.TIFF.DECOMPRESSORS
-        for stack in stacks:
-            sides = zip(stack.axes, stack.shape, strict=True)
-            if sum(side > 1 for axis, side in sides if axis not in "YXS") > 1:
-                raise request.error(
-                    f"is a hyperstack ({shape_text(stack.shape)}, axes {stack.axes}); "
-                    "save one channel and one plane as a stack of its own"
-                )
-        if indexed or not decodable:
-            yield from _pillow_frames(request)
-            return
-        with request.reading("a TIFF"):
-            for stack in stacks:
-                yield from _stack_frames(stack)
-
-
-def _stack_frames(stack: "TiffPageSeries") -> Iterator[Numbers]:
-    page = stack.keyframe
-    # ImageJ describes a large stack by its first page alone.
-    paged = len(stack) * page.size == math.prod(stack.shape)
-    blocks = (
-        (part.asarray() for part in stack if part is not None)
-        if paged
-        else stack.asarray(out="memmap")
-    )
-    for block in blocks:
-        if "S" not in page.axes:
-            yield from np.asarray(block).reshape(-1, *page.shape[-2:])
-        elif page.axes[0] == "S" and (stack.kind == "shaped" or page.photometric != _TIFF_RGB):
-            # tifffile stores a stack of three or four frames as the planes of one page.
-            yield from np.asarray(block)
-        else:
-            yield np.moveaxis(block, page.axes.index("S"), -1)
+def _pillow_picture(image: "Image", grey_depth: int) -> Picture:
+    turn = image.getexif().get(_ORIENTATION, 1)
+    if image.mode == "CMYK":
+        return Picture(from_inks(np.asarray(image), 255), 255, orientation=turn)
+    if image.mode not in ("1", "L", "F") and not image.mode.startswith("I"):
+        mode = "RGBA" if image.has_transparency_data else "RGB"
+        return with_alpha(np.asarray(image.convert(mode)), 255, turn)
+    pixels, white = np.asarray(image), {"1": 1, "L": 255, "F": 1}.get(image.mode, 65535)
+    if grey_depth in (2, 4):
+        # Pillow has stretched these to 8 bits.
+        white = 2**grey_depth - 1
+        pixels = pixels // (255 // white)
+    clear = image.info.get("transparency")
+    opacity = None if clear is None else 1.0 * (pixels != min(clear, white))
+    return Picture(pixels, white, opacity, turn)

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._types import Array
-from .clocks import without_named_clocks, without_unnamed_clock
-from .images import grey
+from .clocks import without_named_clocks, without_unnamed_clocks
+from .pixels import grey
 from .request import Request, Stored, shape_text
 
 # Short stimuli are often a little wider than long. Beyond this ratio, a transpose is likelier.
@@ -17,7 +17,7 @@ _SUSPICIOUSLY_WIDE = 4
 def stimulus_matrix(request: Request, stored: Stored, channels: int | None) -> Array:
     """A vector or matrix as (time, channels). `channels` is a hint that is not enforced."""
     shape = _matrix_shape(request, stored)
-    labelled = stored.format == "sound" or any(stored.names)
+    labelled = stored.is_recording or any(stored.names)
     if request.axis is not None:
         turn = request.picks_rows
     elif labelled or (request.columns is not None and (stored.format == "text" or shape[0] > 1)):
@@ -198,13 +198,14 @@ def _columns(request: Request, stored: Stored, turn: bool, channels: int | None)
         return request.real(table.values if places is None else table.values[:, places])
     if request.columns is None:
         table.values = request.real(table.values)
-    table = without_named_clocks(request, table)
+    if not stored.is_recording:
+        table = without_named_clocks(request, table)
     if turn:
         table = Stored(table.values.T, table.format)
     if request.columns is not None:
         return request.real(table.values[:, request.pick(table.values.shape[1])])
-    if stored.format != "sound":
-        table = without_unnamed_clock(request, table, channels)
+    if not stored.is_recording:
+        table = without_unnamed_clocks(request, table, channels)
     return np.ascontiguousarray(table.values)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._checks import choice, real_array, whole
 from .._errors import warn
+from .._memory import require_room
 from .._types import Array, FilePath
 
 Columns: TypeAlias = int | str | slice | Sequence[int | str | slice]
@@ -94,6 +95,9 @@ class Request:
                 f"cannot be read as {kind}; it may be damaged or of a rare kind ({reason})"
             ) from error
 
+    def require_room(self, size: float, way_out: str) -> None:
+        require_room({str(self.file): (size, way_out)})
+
     def real(self, values: object) -> Array:
         """`values` as finite float64 numbers."""
         return real_array(self._about(f"the {self.role}"), values)
@@ -135,9 +139,15 @@ class Stored:
     #: For each column of a table, its headings and its place in the file.
     names: list[list[str]] = field(default_factory=list)
     places: list[int] = field(default_factory=list)
-    #: Samples per second and sample type of a sound.
-    rate: int = 0
+    #: Samples per second; zero if the file does not tell.
+    rate: float = 0
+    #: The sample type of a sound.
     encoding: str = ""
+
+    @property
+    def is_recording(self) -> bool:
+        """Whether the format itself says that time runs down the rows, and has no clock column."""
+        return self.format in ("sound", "recording")
 
 
 def listing(items: Iterable[str], limit: int = 8) -> str:

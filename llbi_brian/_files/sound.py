@@ -2,30 +2,104 @@
 
 import io
 import re
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from .._atomic import replacing
 from .._imports import require
-from .._memory import require_room
 from .._types import Array
 from .request import Request, Stored
 
+if TYPE_CHECKING:
+    from soundfile import SoundFile
+
+_BLOCK = 4096
+# MP4, Matroska, AVI, ASF and raw AAC, which libsndfile does not know.
+_FOR_FFMPEG = rb".{4}ftyp|\x1a\x45\xdf\xa3|RIFF.{4}AVI |\x30\x26\xb2\x75|\xff[\xf1\xf9]|FLV|\x47"
+# libsndfile reads what there is, and tells only its log of a length that was too large.
+_TOO_LONG = r"^ *(?:data|SSND|Data Size|Riff size|riff) *: (\d+) \(should be"
+# What programs write that cannot go back to the header, as in a pipe.
+_UNKNOWN_SIZES = (0xFFFFFFFF, 0x7FFFFFFF, 0x7FFFF000, 0x7F000008, 0)
 _KEPT_ENCODINGS = ("PCM_24", "PCM_32", "FLOAT", "DOUBLE")
 
 
 def read_sound(request: Request) -> Stored:
     soundfile = require("soundfile", "files")
-    with request.reading("sound"), soundfile.SoundFile(request.path) as sound:
-        size = 16 * sound.frames * sound.channels
-        require_room({str(request.file): (size, "cut the recording into parts")})
-        samples = sound.read(sound.frames, dtype="float64", always_2d=True)
-        stored = Stored(samples, "sound", rate=sound.samplerate, encoding=sound.subtype)
-        cut_short = re.search(r"^data : \d+ \(should be", sound.extra_info, re.MULTILINE)
-    if cut_short and len(samples):
-        request.warn(f"ends earlier than its header says, after {len(samples)} samples")
-    return stored
+
+    class Unseeking(soundfile.SoundFile):  # type: ignore[name-defined]
+        def seekable(self) -> bool:
+            """Otherwise each read ends with a seek, which fails where the length is unknown."""
+            return False
+
+    with request.path.open("rb") as file:
+        start = file.read(4096)
+    if re.match(_FOR_FFMPEG, start, re.DOTALL):
+        return _decoded_by_ffmpeg(request)
+    with request.reading("sound"):
+        sound = Unseeking(_with_a_length(request, start))
+    with sound:
+        samples, is_damaged = _joined(request, _blocks(sound), soundfile.LibsndfileError)
+        promised = map(int, re.findall(_TOO_LONG, sound.extra_info, re.MULTILINE))
+        is_short = any(size not in _UNKNOWN_SIZES for size in promised)
+        is_short |= sound.format == "FLAC" and len(samples) < sound.frames < 2**62
+        if is_damaged or is_short:
+            request.warn(f"ends earlier than its header says, after {len(samples)} samples")
+        return Stored(samples, "sound", rate=sound.samplerate, encoding=sound.subtype)
+
+
+def _with_a_length(request: Request, start: bytes) -> Path | io.BytesIO:
+    """A recorder that is stopped before it closes its file leaves the samples' length at zero."""
+    blank = re.match(rb"(RIFF|RIFX|FORM).*?(data|SSND)(\0{4}|\0\0\0\x08)", start, re.DOTALL)
+    if not blank or (blank[2] == b"data" and any(blank[3])):
+        return request.path
+    content = bytearray(request.path.read_bytes())
+    order: Literal["little", "big"] = "little" if blank[1] == b"RIFF" else "big"
+    for end in (8, blank.end()):
+        content[end - 4 : end] = min(len(content) - end, 2**32 - 1).to_bytes(4, order)
+    return io.BytesIO(content)
+
+
+def _blocks(sound: "SoundFile") -> Iterator[Array]:
+    while len(block := sound.read(_BLOCK, dtype="float64", always_2d=True)):
+        yield block
+
+
+def _joined(
+    request: Request, blocks: Iterator[Array], damage: type[Exception]
+) -> tuple[Array, bool]:
+    """All that can be decoded, whatever length the header gives; and whether damage ended it."""
+    kept: list[Array] = []
+    with request.reading("sound"):
+        try:
+            for block in blocks:
+                kept.append(block)
+                if len(kept).bit_count() == 1:
+                    request.require_room(
+                        3.0 * len(kept) * block.nbytes, "cut the recording into parts"
+                    )
+        except damage:
+            if not kept:
+                raise
+            return np.vstack(kept), True
+    if not kept:
+        raise request.error("holds no samples")
+    return np.vstack(kept), False
+
+
+def _decoded_by_ffmpeg(request: Request) -> Stored:
+    av = require("av", "video")
+    with request.reading("sound"):
+        container = av.open(str(request.path.resolve()))
+        stream, resampler = container.streams.audio[0], av.AudioResampler("dblp")
+    with container:
+        frames = (each for frame in container.decode(stream) for each in resampler.resample(frame))
+        samples, is_damaged = _joined(request, (f.to_ndarray().T for f in frames), av.FFmpegError)
+        if is_damaged or len(samples) / stream.rate < (container.duration or 0) / 1e6 - 0.2:
+            request.warn(f"ends earlier than its header says, after {len(samples)} samples")
+        return Stored(samples, "sound", rate=stream.rate)
 
 
 def write_wav(path: Path, samples: Array, original: Stored) -> Array:
@@ -36,7 +110,9 @@ def write_wav(path: Path, samples: Array, original: Stored) -> Array:
     encoding = original.encoding if original.encoding in _KEPT_ENCODINGS else "PCM_16"
     # libsndfile hides the errors of a Python file, such as a full disk, so it writes to memory.
     content = io.BytesIO()
-    require("soundfile", "files").write(content, samples, original.rate, encoding, format="WAV")
+    require("soundfile", "files").write(
+        content, samples, int(original.rate), encoding, format="WAV"
+    )
     with replacing(path) as file:
         file.write(content.getbuffer())
     content.seek(0)

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._stimuli.timing import is_time_name, rate_of, seconds_in
 from .._types import Array
 from .dialect import NO_SEPARATOR, Line, find_decimal, find_separator
 from .headers import Layout, find_layout, find_names, find_start
+from .markers import without_markers
 from .request import Request, Stored, listing
 from .text import (
     as_number,
@@ -24,6 +26,7 @@ _COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//)+')
 _END_COMMENT = re.compile(r"^(\s*[-+.\d][^#\"]*?(?<=\d))\s*#.*")
 _OPEN_QUOTE = re.compile(r'(^|[,;\t])"([^"]|"")*$')
 _CLOSE_QUOTE = re.compile(r'([^"]|"")*(?<![,;\t])"([,;\t]|$)')
+_TIMED_ROWS = 2000
 _SUMMARY = re.compile(r"(grand )?total|sum|mean|average", re.IGNORECASE)
 
 
@@ -46,12 +49,29 @@ def read_table(request: Request) -> Stored:
     chosen = request.columns is not None and not request.picks_rows
     places = request.pick(layout.width, names) if chosen else None
     values = _plain_numbers(request, body, layout)
+    if values is None and len(samples := without_markers(request, body, layout, names)) < len(body):
+        body, values = samples, _plain_numbers(request, samples, layout)
     if values is None:
         values, places = _numbers_by_cell(request, body, layout, names, places)
     elif places is not None:
         values = values[:, places]
     places = places or list(range(layout.width))
-    return Stored(values, "text", [names[place] for place in places], places)
+    return Stored(
+        values, "text", [names[place] for place in places], places, _rate(body, layout, names)
+    )
+
+
+def _rate(lines: list[Line], layout: Layout, names: list[list[str]]) -> float:
+    """From a column of times whose heading has their unit."""
+    for place, own in enumerate(names):
+        if any(map(is_time_name, own)) and (unit := seconds_in(" ".join(own))):
+            rows = [
+                cells for line in lines[:_TIMED_ROWS] if layout.fits(cells := layout.cells(line))
+            ]
+            for decimal in ".," if place in layout.numeric else "":
+                if None not in (times := [as_number(row[place], decimal) for row in rows]):
+                    return rate_of(unit * np.array(times))
+    return 0.0
 
 
 def _sorted_lines(request: Request) -> tuple[list[Line], list[Line], list[int]]:

@@ -1,75 +1,130 @@
-"""Decoding video, and preparing frames as the paper does."""
+"""Reading and writing video."""
 
-from collections.abc import Generator, Iterable
+import re
+from collections.abc import Generator
 from fractions import Fraction
-from functools import lru_cache
-from itertools import islice
+from importlib.util import find_spec
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._atomic import replacing
-from .._checks import whole
 from .._imports import require
-from .._memory import require_room
-from .._types import Array, Numbers
-from .images import as_grey
+from .._types import Numbers
 from .request import Request
 
-DEFAULT_SIZE = 32
+if TYPE_CHECKING:
+    from av import VideoFrame, VideoStream
+    from av.container import InputContainer
+
+# Pixels within a tenth of square, as those of CIF test clips are, are not resampled.
+_NEARLY_SQUARE = 0.1
+_COVER_ART = 0x400
 
 
 def video_frames(request: Request, colour: bool = False) -> Generator[Numbers, None, None]:
-    """The luma or the RGB of each frame, upright."""
+    """The luma or the RGB of each frame, as a player shows it."""
+    av, times, is_damaged = require("av", "video"), list[float | None](), False
+    with _opened(request) as container:
+        if not (streams := _picture_streams(container)):
+            is_sound = bool(container.streams.audio)
+            raise request.error(
+                "is sound, which load_stimulus reads" if is_sound else "holds no video frames"
+            )
+        stream, matrix = streams[0], list[int]()
+        stretch = float(stream.sample_aspect_ratio or 1)
+        stretch = 1.0 if abs(stretch - 1) < _NEARLY_SQUARE else stretch
+        try:
+            with request.reading("a video"):
+                try:
+                    for packet in container.demux(stream):
+                        is_damaged |= packet.is_corrupt
+                        for frame in packet.decode():
+                            is_damaged |= frame.is_corrupt
+                            # Read once, as a frame that was asked for it is not freed at once.
+                            matrix = matrix or _display_matrix(frame)
+                            times.append(frame.time)
+                            yield _shown(frame, stretch, matrix, colour)
+                except av.FFmpegError:
+                    if not times:
+                        raise
+                    is_damaged = True
+            is_damaged = is_damaged or _ends_early(stream, times)
+        except GeneratorExit:
+            pass
+    if is_damaged:
+        request.warn(
+            f"is truncated or damaged; {len(times)} frames were read, the last perhaps in part"
+        )
+    gaps = np.diff(sorted(time for time in times if time is not None))
+    if len(gaps) > 1 and gaps.max() > 1.6 * np.median(gaps) > 0:
+        request.warn(
+            f"its frames are unevenly spaced, {np.median(gaps):.3g} s apart as a rule but "
+            f"{gaps.max():.3g} s after frame {gaps.argmax()}; each becomes one row all the same. "
+            "`ffmpeg -i IN -fps_mode cfr OUT` evens them out"
+        )
+
+
+def _opened(request: Request) -> "InputContainer":
     av = require("av", "video")
     # An absolute path keeps FFmpeg from taking a name with a colon for a URL.
-    with request.reading("a video"), av.open(str(request.path.resolve())) as container:
-        for stream in container.streams.video[:1]:
-            for frame in container.decode(stream):
-                deep = frame.format.components[0].bits > 8
-                formats = ("rgb24", "rgb48le") if colour else ("gray", "gray16le")
-                yield np.rot90(
-                    frame.to_ndarray(format=formats[deep]),
-                    round(getattr(frame, "rotation", 0) / 90),
-                )
+    with request.reading("a video"):
+        return av.open(str(request.path.resolve()))
 
 
-def prepared(request: Request, frames: Iterable[Array], size: int, count: int | None) -> Array:
-    """The first `count` frames as rows: centre square, area average, zero mean, unit norm."""
-    size = whole("size", size, 2)
-    rows = [_prepared_frame(request.real(as_grey(frame)), size) for frame in islice(frames, count)]
-    return np.array(_counted(request, rows, count))
+def _picture_streams(container: "InputContainer") -> list["VideoStream"]:
+    return [each for each in container.streams.video if not each.disposition.value & _COVER_ART]
 
 
-def at_full_size(
-    request: Request, frames: Iterable[Numbers], count: int | None, colour: bool
-) -> Array:
-    """The first `count` frames as (count, [3,] height, width). Integers go from 0 to 1."""
-    kept: list[Numbers] = []
-    for frame in islice(frames, count):
-        kept.append(frame)
-        if frame.shape[:2] != kept[0].shape[:2]:
-            raise request.error(
-                f"frame {len(kept)} differs in size from the first; give a size (--size)"
-            )
-        if len(kept).bit_count() == 1:
-            size = 16.0 * len(kept) * frame.shape[0] * frame.shape[1] * (3 if colour else 1)
-            require_room({str(request.file): (size, "read fewer frames (--frames)")})
-    stack = np.empty((len(_counted(request, kept, count)), *[3] * colour, *kept[0].shape[:2]))
-    for frame, out in zip(kept, stack, strict=True):
-        has_colour = colour and frame.ndim == 3 and frame.shape[2] > 2
-        out[:] = request.real(np.moveaxis(frame[..., :3], 2, 0) if has_colour else as_grey(frame))
-        out /= np.iinfo(frame.dtype).max if frame.dtype in (np.uint8, np.uint16) else 1
-    return stack
+def is_only_sound(request: Request) -> bool:
+    """Whether a container that could hold video holds none."""
+    if not find_spec("av"):
+        return False
+    with _opened(request) as container:
+        return bool(container.streams.audio) and not _picture_streams(container)
+
+
+def _shown(frame: "VideoFrame", stretch: float, matrix: list[int], colour: bool) -> Numbers:
+    formats = ("rgb24", "rgb48le") if colour else ("gray", "gray16le")
+    format = formats[frame.format.components[0].bits > 8]
+    pixels = frame.to_ndarray(
+        format=format, width=round(frame.width * stretch), height=frame.height
+    )
+    a, b, c, d = matrix
+    if abs(b) > abs(a):
+        pixels, a, d = pixels.swapaxes(0, 1), c, b
+    return pixels[:: -1 if d < 0 else 1, :: -1 if a < 0 else 1]
+
+
+def _display_matrix(frame: "VideoFrame") -> list[int]:
+    """a, b, c and d, such that the pixel (x, y) is shown at (a x + c y, b x + d y)."""
+    data = frame.side_data.get("DISPLAYMATRIX")
+    return [1, 0, 0, 1] if data is None else np.frombuffer(data, np.int32)[[0, 1, 3, 4]].tolist()
+
+
+def _ends_early(stream: "VideoStream", times: list[float | None]) -> bool:
+    """Whether the header promises over two frames more."""
+    known, rate = [time for time in times if time is not None], float(stream.average_rate or 0)
+    if len(known) < len(times) or not known or not rate:
+        return False
+    clock = stream.metadata.get("DURATION", "")
+    if re.fullmatch(r"\d+:\d+:[\d.]+", clock):
+        end = float(np.dot([3600, 60, 1], list(map(float, clock.split(":")))))
+    elif stream.container.format.name == "avi":
+        end = stream.frames / rate
+    else:
+        end = float(((stream.start_time or 0) + (stream.duration or 0)) * (stream.time_base or 0))
+    return end - max(known) > 2.5 * max(1 / rate, *np.diff(sorted(known)), 0)
 
 
 def frame_rate(request: Request) -> float:
-    """Frames per second."""
-    with (
-        request.reading("a video"),
-        require("av", "video").open(str(request.path.resolve())) as clip,
-    ):
-        return float(clip.streams.video[0].average_rate or 0)
+    """Frames per second; zero if the file does not tell."""
+    with _opened(request) as container:
+        for stream in _picture_streams(container):
+            # Of a bare stream without times, FFmpeg guesses the rate.
+            return float(stream.average_rate or 0) if stream.start_time is not None else 0.0
+    return 0.0
 
 
 def write_video(path: Path, levels: Numbers, rate: float) -> None:
@@ -86,30 +141,3 @@ def write_video(path: Path, levels: Numbers, rate: float) -> None:
                 )
             )
         clip.mux(stream.encode())
-
-
-def _counted(request: Request, rows: list[Numbers], count: int | None) -> list[Numbers]:
-    if not rows:
-        raise request.error("holds no video frames")
-    if count is not None and len(rows) < count:
-        request.warn(f"has only {len(rows)} of the {count} frames asked for")
-    return rows
-
-
-def _prepared_frame(frame: Array, size: int) -> Array:
-    side = min(frame.shape)
-    top, left = ((length - side) // 2 for length in frame.shape)
-    weights = _area_weights(side, size)
-    small = (weights @ frame[top : top + side, left : left + side] @ weights.T).ravel()
-    contrast = small - small.mean()
-    norm = np.linalg.norm(contrast)
-    # A blank frame leaves only rounding error, which must not be blown up to unit norm.
-    return contrast / norm if norm > 1e-12 * np.linalg.norm(small) else np.zeros_like(small)
-
-
-@lru_cache(maxsize=4)
-def _area_weights(side: int, size: int) -> Array:
-    """(size, side): the share of each new pixel that each old pixel covers."""
-    new, old = np.arange(size + 1)[:, None] * side, np.arange(side + 1) * size
-    overlap = np.minimum(new[1:], old[1:]) - np.maximum(new[:-1], old[:-1])
-    return np.maximum(overlap, 0) / side

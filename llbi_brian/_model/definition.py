@@ -11,6 +11,8 @@ from .._archive import Archive
 from .._checks import as_time, duration, stimulus_rows
 from .._dictionaries.base import Dictionary, ImplicitMatrix
 from .._dictionaries.kinds import checked_dictionary
+from .._errors import warn
+from .._stimuli.objects import known_rate, plain
 from .._types import Array, PerAtom, Time
 from .iteration import Iteration
 
@@ -102,6 +104,7 @@ def model_parameters(model: Definition) -> dict[str, PerAtom]:
 def checked_stimulus(model: Definition, stimulus: object, name: str = "stimulus") -> Array:
     """`stimulus` as read-only rows that fit the model's dictionary."""
     m, n = model.dictionary.shape
+    stimulus = plain(stimulus, m)
     shape: tuple[int, ...] = getattr(stimulus, "shape", ())
     if isinstance(stimulus, np.ndarray) and (rows := model._kind.rows_in(shape)):
         return stimulus_rows(stimulus.reshape(rows, m), m, name)
@@ -127,3 +130,14 @@ def write_model(model: Definition, archive: Archive) -> None:
 def restore_step(model: Definition, seconds: float) -> None:
     """Give a model that was just read its step, without importing Brian2 for the unit."""
     model._set(_step=seconds)
+
+
+def warn_of_other_rate(model: Definition, stimulus: object, hold: int) -> None:
+    """A recording knows its rate, which a model with the default step was not told of."""
+    rate = known_rate(stimulus, model.dictionary.shape[0])
+    if rate and model._step == _DEFAULT_STEP and abs(rate * hold * _DEFAULT_STEP - 1) > 1e-6:
+        warn(
+            f"the stimulus is sampled at {rate:g} Hz, but a row lasts {hold} ms here, so "
+            f"times in plots and exports are not the recording's; give the model "
+            f"step={1e3 / rate / hold:.9g}*ms"
+        )

@@ -1,6 +1,7 @@
 """Solving a model: the discrete reference, whole or chunk by chunk."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from .._checks import whole
 from .._errors import CodeWarning, warn
 from .._types import Array, FilePath
 from .code import Code
-from .definition import Definition, checked_stimulus, iteration_of, write_model
+from .definition import Definition, checked_stimulus, iteration_of, warn_of_other_rate, write_model
 from .diagnosis import diagnosis, warn_if_useless
 from .iteration import State, advance, from_rest, stored
 from .rows import Rows
@@ -48,6 +49,7 @@ class Model(Definition):
             If the code is of no use. The message names the cause and a mend.
         """
         [code] = solved(self, [checked_stimulus(self, stimulus)], whole("hold", hold))
+        warn_of_other_rate(self, stimulus, code.hold)
         warn_if_useless([code])
         return code
 
@@ -108,6 +110,9 @@ class ReferenceStream:
         self.model = model
         self._state = state or State(np.zeros(model.dictionary.shape[1]))
         self._watch = Watch(model.dictionary.shape[0])
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_watch": copy(self._watch)}
 
     @property
     def steps(self) -> int:

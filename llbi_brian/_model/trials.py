@@ -15,6 +15,7 @@ from .._exports.containers import neo_block
 from .._memory import require_room
 from .._neurons.base import Neuron
 from .._spikes.cells import Cells
+from .._stimuli.objects import plain
 from .._types import Array, FilePath, Integers, Numbers, Time, Window
 from .code import Code, archive_of, blocks_of, contents_of, rows_of, spike_table, summary_of
 from .definition import Definition, checked_stimulus, step_of, write_model
@@ -193,7 +194,7 @@ def _activity(code: Code, edges: Integers, pooled: bool) -> Array:
 def checked_stimuli(model: Definition, stimuli: object) -> list[Array]:
     """(N, m), (N, T, m) or a list, as N stimuli of (T, m)."""
     if not isinstance(stimuli, list | tuple):
-        stimuli = real_array("stimuli", stimuli)
+        stimuli = real_array("stimuli", plain(stimuli, model.dictionary.shape[0]))
         if stimuli.ndim < 2:
             raise ValueError(
                 "stimuli must be (N, m), (N, T, m) or a list; for one, give [stimulus]"

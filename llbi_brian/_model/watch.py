@@ -22,6 +22,9 @@ class Watch:
         self._unseen: list[Code] = []
         self._has_fired = self.has_told = False
 
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_recent": self._recent.copy()}
+
     @property
     def has_run_away(self) -> bool:
         return self._vitals.symptom == RUNS_AWAY

@@ -7,8 +7,8 @@ from typing import cast
 import numpy as np
 
 from .._dictionaries.built_in import dct_dictionary
+from .._files.frames import prepared
 from .._files.request import Request
-from .._files.video import prepared
 from .._model.code import Code
 from .._model.errors import active_counts, code_errors, stimulus_errors
 from .._model.models import LLBI, SLCA

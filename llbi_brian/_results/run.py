@@ -10,8 +10,9 @@ from .._archive import Archive
 from .._checks import as_time
 from .._exports.containers import neo_segment, pynapple_containers
 from .._exports.contents import PLAIN, VOLT, Contents, Signal
+from .._exports.nwb import write_nwb
 from .._model.code import Code, rows_of, steps_of
-from .._model.definition import dictionary_of
+from .._model.definition import dictionary_of, model_parameters, step_of
 from .._model.errors import active_counts
 from .._model.reference import Model
 from .._model.rows import Rows, WholeRows
@@ -23,7 +24,7 @@ from .._spikes.decoders import Decoder, active_above, decode, decoder_record, la
 from .._spikes.probed import Probed, Samples
 from .._spikes.recording import Recording
 from .._spikes.table import Spikes, SpikeTable
-from .._types import Array, Integers, Time
+from .._types import Array, FilePath, Integers, Time
 from .cost import Cost
 from .decoded_rows import decoded_rows, level_after
 
@@ -156,6 +157,20 @@ class Run(Code):
         """``"spikes"`` as a TsGroup, and u, stimulus and what was recorded as TsdFrames."""
         return pynapple_containers(self._contents())
 
+    def to_nwb(self, path: FilePath) -> None:
+        """Write an NWB file, atomically: the cells as units, the stimulus, u and all parameters."""
+        settings = ("hold", "substeps", "timing", "wiring", "seed", "imperfections", "decoder")
+        parameters = {
+            "model": type(self.model).__name__,
+            **model_parameters(self.model),
+            "step": step_of(self.model),
+            "nonnegative": self.model.nonnegative,
+            "neuron": self.neuron,
+            **{name: getattr(self, name) for name in settings},
+            **{f"version_{name}": version for name, version in self.versions.items()},
+        }
+        write_nwb(path, self._contents(), parameters, dictionary_of(self.model).saved())
+
     def _part(self, part: str) -> Array:
         if self._recording.output is not None:
             return Cells.halves(self._recording.output)[part == "off"]
@@ -176,7 +191,7 @@ class Run(Code):
             columns = np.repeat(self.recorded, self._setup.cells.size)
             unit = VOLT if self._setup.design.code.voltage_unit == "volt" else PLAIN
             for name, rows in (("v_on", self.v_on), ("v_off", self.v_off)):
-                signals[name] = Signal(rows, columns, unit)
+                signals[name] = Signal(rows, columns, unit, "end")
         if (samples := self._recording.samples) is not None:
             for name, rows in samples.values.items():
                 unit = tuple(samples.dimensions[name])

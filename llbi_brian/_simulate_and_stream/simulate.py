@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import whole
 from .._compile_and_run.driver import Driver, checked_backend
-from .._model.definition import checked_stimulus
+from .._model.definition import checked_stimulus, warn_of_other_rate
 from .._model.reference import Model
 from .._network_plan.imperfections import Imperfections
 from .._network_plan.probe import Probe
@@ -99,6 +99,7 @@ def simulate(
         record=record,
     )
     rows, hold = checked_stimulus(model, stimulus), whole("hold", hold)
+    warn_of_other_rate(model, stimulus, hold)
     backend, recorded = checked_backend(backend), checked_record(record, asked.cells.atoms)
 
     def execute(setup: Setup, inspector: Inspector) -> list[Run]:

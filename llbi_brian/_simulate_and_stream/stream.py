@@ -1,5 +1,7 @@
 """The network, online."""
 
+import os
+from copy import copy
 from functools import cache, partial
 from typing import Self
 
@@ -37,7 +39,8 @@ class Stream:
     The arguments are those of `simulate`. With no data to pick them from, the neuron's parameters
     must be given, and `substeps` defaults to 100 (for a rate-limited `Pool`, to time steps of
     0.1 ms). A stream holds a compiled process until it is
-    closed or collected; ``with lb.Stream(...) as stream`` closes it.
+    closed or collected; ``with lb.Stream(...) as stream`` closes it. A copy, a pickle or a fork
+    of a stream goes on by itself from where that stood.
 
     Examples
     --------
@@ -86,6 +89,8 @@ class Stream:
         # Brian2's state after the last complete push, from which a failed one starts again.
         self._state: dict[str, Numbers] = {}
         self._driver: Driver | None = None
+        # After a fork, the driver's program is the parent's.
+        self._process_id = os.getpid()
         self._watch = Watch(setup.model.dictionary.shape[0])
 
     @property
@@ -147,7 +152,13 @@ class Stream:
     def __repr__(self) -> str:
         return f"<Stream of {self.model}, {self.neuron}, at step {self.steps}>"
 
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_driver": None, "_watch": copy(self._watch)}
+
     def _started(self) -> Driver:
+        if self._process_id != os.getpid():
+            self.close()
+            self._process_id = os.getpid()
         if self._driver is None:
             require_room(weight_needs(self._setup))
             self._driver = Driver(self._setup, self._backend, self._progress)

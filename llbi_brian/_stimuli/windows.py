@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._checks import real_array, whole
 from .._memory import require_room
 from .._types import Array
+from .objects import plain
 
 
 def sliding_window(signal: ArrayLike, size: int, hop: int | None = None) -> Array:
@@ -34,7 +35,7 @@ def sliding_window(signal: ArrayLike, size: int, hop: int | None = None) -> Arra
     >>> lb.sliding_window([1, 2, 3, 4, 5], 4).tolist()
     [[1.0, 2.0, 3.0, 4.0], [3.0, 4.0, 5.0, 0.0]]
     """
-    samples = real_array("signal", signal)
+    samples = real_array("signal", plain(signal))
     size = whole("size", size)
     hop = checked_hop(hop, size)
     if samples.ndim not in (1, 2):

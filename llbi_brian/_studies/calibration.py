@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import number, whole
+from .._checks import as_time, number, whole
 from .._errors import CodeWarning, warn
 from .._model.code import Code
 from .._model.definition import checked_stimulus, dictionary_of, iteration_of
@@ -15,6 +15,7 @@ from .._model.models import LLBI
 from .._model.reference import Model, checked_model
 from .._model.thresholds import AnyModel, Found, Search, plain_code, usual_active
 from .._model.vitals import POOR
+from .._stimuli.objects import known_rate
 from .._types import Array, Quantity, Time
 
 ACCEPTED_MISS = 0.03
@@ -115,7 +116,7 @@ def fit(
         By default m / 6, or m / 2 if rows are held; at most n / 4. With a convolutional
         dictionary, m / 4 for a signal and m / 8 for a picture.
     step, nonnegative
-        As for `LLBI`.
+        As for `LLBI`. If the stimulus knows its sampling rate, rows by default keep to that.
 
     Warns
     -----
@@ -131,6 +132,8 @@ def fit(
     """
     model = LLBI(dictionary, step=step, nonnegative=nonnegative)
     rows, hold = checked_stimulus(model, stimulus), whole("hold", hold)
+    if step is None and (rate := known_rate(stimulus, rows.shape[1])):
+        model = model.replace(step=as_time(1 / (rate * hold)))
     active, sample = _wanted(model, rows, hold, active), fitting_sample(model, rows, hold)
     found = Search(sample, hold, active).leak(model)
     code = plain_code(found.model, sample, hold)

@@ -23,6 +23,7 @@ from .._network_plan.setup import checked_setup
 from .._neurons.base import Neuron
 from .._progress import progress_bar
 from .._simulate_and_stream import stepping
+from .._stimuli.objects import plain
 from .._types import Array, Mask
 
 _STEPS_PER_UPDATE = 50
@@ -88,7 +89,7 @@ def learn_dictionary(
     >>> lb.learn_dictionary(lb.synthetic(m=8, n=12, active=1).stimulus, atoms=12, passes=2).shape
     (8, 12)
     """
-    rows = real_array("stimulus", stimulus)
+    rows = real_array("stimulus", plain(stimulus))
     if rows.ndim != 2 or not rows.any():
         raise ValueError(f"stimulus must be (steps, channels) and not blank, got {rows.shape}")
     dictionary = _initial(atoms, rows.shape[1], seed)

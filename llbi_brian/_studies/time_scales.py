@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import as_time, duration, real_array, whole
 from .._errors import warn
+from .._stimuli.objects import plain
 from .._types import Array, Time
 
 _FEWEST_TIMES_COVERED = 10
@@ -67,7 +68,7 @@ def estimate_tau_m(
     >>> bool(9 * ms < lb.estimate_tau_m(stimulus) < 10 * ms)
     True
     """
-    rows = real_array("stimulus", stimulus)
+    rows = real_array("stimulus", plain(stimulus))
     if rows.ndim not in (1, 2) or len(rows) < 4:
         raise ValueError(f"stimulus must be (steps, channels), 4 steps or more; got {rows.shape}")
     seconds_per_row = whole("hold", hold) * (1e-3 if step is None else duration("step", step))

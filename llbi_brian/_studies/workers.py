@@ -1,5 +1,6 @@
 """Running jobs on local cores or on a Dask cluster."""
 
+import threading
 from collections.abc import Callable, Generator, Hashable, Mapping
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
@@ -29,8 +30,8 @@ def _pack(value: object) -> bytes:
 
 
 def _work(key: Key, work: Callable[..., Result], shared: bytes, own: bytes) -> tuple[Key, Result]:
-    """Jobs travel packed: unpacking a time imports Brian2, which a worker's thread must prepare."""
-    if b"brian2" in own or b"brian2" in shared:
+    """Jobs travel packed: unpacking may import Brian2, which a worker's thread must prepare."""
+    if threading.current_thread() is not threading.main_thread():
         brian()
     unpack = require("cloudpickle", "sweep").loads
     return key, work(unpack(shared), unpack(own))
@@ -46,7 +47,9 @@ def on_local_cores(
     joblib = require("joblib", "sweep")
     packed = {digest: _pack(dataset) for digest, dataset in datasets.items()}
     count = min(workers or joblib.cpu_count(), len(jobs))
-    parallel = joblib.Parallel(count, return_as="generator_unordered", batch_size=1)
+    # The multiprocessing back end gives no result until it has all, so none could be checkpointed.
+    backend = None if joblib.parallel.get_active_backend()[0].supports_return_generator else "loky"
+    parallel = joblib.Parallel(count, backend, return_as="generator_unordered", batch_size=1)
     yield from parallel(
         joblib.delayed(_work)(key, work, packed[digest], _pack(own))
         for key, (digest, own) in jobs.items()

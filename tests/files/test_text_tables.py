@@ -154,6 +154,7 @@ def test_guesses_are_announced(load, text, message, expected):
         ("1.5,,2\n3,4,5\n6,7,8\n", {}, "line 1, column 1, has a missing value"),
         ("#N/A,1.5\n3,4\n6,7\n", {}, "line 1, column 0, has a missing value"),
         ("oops,1.5,2\n3,4,5\n6,7,8\n", {}, "line 1, column 0, has 'oops'"),
+        ("a,b\n1.5,2\nabout 2.5,3\n4,5\n", {}, "line 3.*'about 2.5'"),
         ('v\n1.5\n""\n2.5\n', {}, "line 3.* missing value"),
         ("v\n1.5 mV\n2.5\n3.5\n4.5\n", {}, "line 2.*'1.5 mV'"),
         ("day,a\n2024-01-01,\n2024-01-02,1.5\n2024-01-03,2\n", {}, "line 2.* missing value"),
@@ -194,3 +195,81 @@ def test_seismic_trace(data):
     with pytest.warns(UserWarning, match="like a time"):
         trace = lb.load_stimulus(path)
     np.testing.assert_array_equal(trace, np.loadtxt(path, encoding="utf-8-sig")[:, 1:])
+
+
+SAMPLES = np.random.default_rng(0).normal(0, 20, (600, 2)).round(2)
+ROW = np.arange(600)
+LABCHART = (
+    "Interval=\t0.01 s\nChannelTitle=\tLeft\tRight\nRange=\t5.000 V\t5.000 V\nUnitName=\t*\t*\n"
+    "TopValue=\t5.0\t5.0\nBottomValue=\t-5.0\t-5.0\n"
+)
+
+
+def lines(table, separator=","):
+    return [separator.join(f"{cell:.15g}" for cell in row) + "\n" for row in table]
+
+
+@pytest.mark.parametrize("place", [0, 1, 2])
+@pytest.mark.parametrize(
+    "clock",
+    [ROW, ROW % 256, ROW % 8, ROW % 200 / 250, 1.6e12 + 5 * ROW, 1.6e12 + 40 * (ROW // 8)],
+    ids=["index", "byte", "short", "restarting", "unix", "unix in bursts"],
+)
+def test_a_clock_in_any_column_is_left_out_with_a_warning(load, clock, place):
+    text = "".join(lines(np.insert(SAMPLES, place, clock, axis=1)))
+    with pytest.warns(UserWarning, match=f"column {place} rises .* left out"):
+        assert load(text) == SAMPLES.tolist()
+    with pytest.warns(UserWarning, match="kept as data"):
+        assert np.shape(load(text, channels=3)) == (600, 3)
+    assert load(text, columns=[k for k in range(3) if k != place]) == SAMPLES.tolist()
+
+
+def test_waves_are_no_clocks_and_a_named_ramp_is_kept(load):
+    table = np.c_[SAMPLES, np.abs(ROW % 40 - 20), np.sin(ROW / 50).round(9), ROW > 300]
+    assert load("".join(lines(table))) == table.tolist()
+    with pytest.warns(UserWarning, match="kept as data"):
+        assert len(load("a,b,command\n" + "".join(lines(np.c_[SAMPLES, ROW / 4])))[0]) == 3
+
+
+@pytest.mark.parametrize(
+    "header",
+    [LABCHART, 'ATF\t1.0\n2\t3\n"Comment=none"\n"Time (s)"\t"Left"\t"Right"\n'],
+    ids=["LabChart", "ATF"],
+)
+def test_numbers_in_a_header_never_become_samples(load, header):
+    text = header + "".join(lines(np.c_[ROW / 100, SAMPLES], "\t"))
+    assert load(text, columns=["Left", "Right"]) == SAMPLES.tolist()
+    with warnings.catch_warnings(action="ignore"):
+        assert load(text) == SAMPLES.tolist()
+
+
+def test_an_axon_text_file_of_one_trace_and_its_rate(load, tmp_path):
+    header = 'ATF\t1.0\n2\t2\n"Comment=none"\n"Signals="\t"Vm"\n"Time (ms)"\t"Trace #1"\n'
+    assert (
+        load(header + "".join(lines(np.c_[ROW / 4, SAMPLES[:, 0]], "\t")))
+        == SAMPLES[:, :1].tolist()
+    )
+    assert float(lb.sampling_rate(tmp_path / "table.csv")) == 4000
+
+
+@pytest.mark.parametrize("place", [0, 300])
+@pytest.mark.parametrize("marker", ["MSG,12,13", "Trial 2", "3.005,stimulus on", "3.005,light,on"])
+@pytest.mark.parametrize("options", [{}, {"columns": ["a", "b"]}])
+def test_marker_rows_never_become_samples(load, marker, place, options):
+    rows = lines(np.c_[ROW / 100, SAMPLES])
+    text = "".join(["time,a,b\n", *rows[:place], f"{marker}\n", *rows[place:]])
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        assert load(text, **options) == SAMPLES.tolist()
+    assert place == 0 or f"line(s) {place + 2} hold no samples" in str(caught[0].message)
+
+
+def test_blocks_are_not_joined_in_silence(load):
+    block = "".join(lines(np.c_[ROW / 100, SAMPLES]))
+    with pytest.warns(UserWarning, match="starts again 1 time.*sample 600"):
+        assert len(load(f"time,a,b\n{block}\ntime,a,b\n{block}")) == 1200
+    with pytest.raises(ValueError, match="line 602 begins a block with other headings"):
+        load(f"time,a,b\n{block}time,b,a\n{block}")
+    block = block.replace(",", "\t")
+    text = LABCHART + block + LABCHART.replace("5.0\t5.0", "2.0\t2.0") + block
+    with pytest.warns(UserWarning, match="hold no samples"):
+        assert load(text, columns=["Left", "Right"]) == 2 * SAMPLES.tolist()
