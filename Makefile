@@ -4,14 +4,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint examples bench
+.PHONY: demo test lint examples heavy docs bench
 
 demo: $(VENV)/.core
 	$(BIN)/llbi-brian demo --overwrite --neuron lif --tau-syn 5ms --refractory 2ms \
 		--pool 64 --max-rate 200Hz --timing continuous
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n auto -m "not example"
+	$(BIN)/pytest -n auto -m "not example and not heavy"
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
@@ -21,6 +21,14 @@ lint: $(VENV)/.test
 # One at a time, as sweeps use every core.
 examples: $(VENV)/.test
 	$(BIN)/pytest -m example --durations=0
+
+heavy: $(VENV)/.heavy
+	$(BIN)/python -m pip install --quiet --no-deps norse==1.1.0 nirtorch
+	$(BIN)/pytest -m heavy -s
+
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/docs
+	@echo "The manual is build/docs/index.html"
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(PARTS) $(if $(FOREMAN),--foreman "$(FOREMAN)")
@@ -32,6 +40,6 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.test $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.test $(VENV)/.heavy $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

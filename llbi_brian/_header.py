@@ -1,4 +1,4 @@
-"""The fields of a saved file's JSON header. docs/results.md says what each means."""
+"""The fields of a saved file's JSON header. docs/limits.md says what each means."""
 
 from typing import NotRequired, TypeAlias, TypedDict
 

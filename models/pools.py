@@ -49,7 +49,8 @@ if sys.argv[1:]:
     print("\nForeman, 30 frames", lb.compare(run), sep="\n")
 
 figure, panels = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
-for (name, cell), colour in zip(CELLS.items(), ["#009E73", "#E69F00"], strict=True):
+for name, cell in CELLS.items():
+    colour = lb.plot.colour(cell)
     table = measured(llbi, lb.synthetic, {"size": SIZES}, neuron=cell, max_rate=200 * Hz)
     medians = table.groupby("size")[["deviation", "ratio", "busiest_rate"]].median()
     print(f"\n{name}", medians.T.to_string(float_format="%.3g"), sep="\n")

@@ -87,7 +87,13 @@ drive = np.maximum(stimuli[:, ROWS // 2 :] @ A, 0).mean(axis=1)
 curves["the filter alone"] = own_curves(drive)
 
 figure, panels = plt.subplots(1, 3, figsize=(11, 3.6), sharey=True, layout="constrained")
-styles = [("#009E73", "o"), ("#009E73", "-"), ("#E69F00", "o"), ("#E69F00", "-"), ("0.5", "--")]
+styles = [
+    (lb.plot.colour(POOL), "o"),
+    ("0.5", "-"),
+    (lb.plot.colour(POOL), "x"),
+    ("0.5", ":"),
+    ("k", "--"),
+]
 print(f"\nMedians    {'cells':>13} half-width contrast exponent suppression  cells over 0.25")
 for (name, parts), (colour, style) in zip(curves.items(), styles, strict=True):
     responding = parts[1][:, -1] > 0

@@ -26,7 +26,9 @@ def build_cache(tmp_path_factory):
 def data():
     """The folder of public data files, which the project does not ship."""
     if not os.environ.get("LLBI_BRIAN_DATA"):
-        pytest.skip("set LLBI_BRIAN_DATA to a folder with the public data files (docs/testing.md)")
+        pytest.skip(
+            "set LLBI_BRIAN_DATA to a folder with the public data files (docs/internals.md)"
+        )
     return Path(os.environ["LLBI_BRIAN_DATA"])
 
 

@@ -1,6 +1,7 @@
 """Every example of the manual runs, and the manual matches the package."""
 
 import doctest
+import json
 import os
 import pkgutil
 import re
@@ -86,10 +87,11 @@ def test_the_docstrings_examples_run(tmp_path, monkeypatch):
     assert not any(result.failed for result in results)
 
 
-def test_the_api_reference_is_current_and_complete():
-    written = subprocess.check_output([sys.executable, ROOT / "docs/write_api.py"], text=True)
-    assert written == (ROOT / "docs/api.md").read_text("utf-8"), "see docs/write_api.py"
-    assert set(re.findall(r"^#+ (\w+)", written, re.M)) >= set(lb.__all__)
+def test_the_api_reference_lists_every_public_name():
+    listed = re.findall(
+        r"^\.\. auto\w+:: (?:llbi_brian\.)?(\w+)", (ROOT / "docs/api.md").read_text(), re.M
+    )
+    assert sorted(listed) == sorted(lb.__all__)
 
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():
@@ -99,6 +101,15 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page():
             assert target.exists(), f"{page.name}: {path}"
             if anchor:
                 headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
-                assert anchor in [heading.replace(" ", "-") for heading in headings], page.name
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings
+                ], page.name
     readme = PAGES[0].read_text("utf-8")
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_the_notebooks_that_the_site_shows_have_been_run(path):
+    cells = [cell for cell in json.loads(path.read_text())["cells"] if cell["cell_type"] == "code"]
+    assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
+    assert not re.search(r"Warning:|Traceback", json.dumps([cell["outputs"] for cell in cells]))

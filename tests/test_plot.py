@@ -144,3 +144,19 @@ def test_titles_stand_clear_of_legends(run, ax):
     title = lb.plot.traces(run, ax=ax).set_title("A title that spans the whole width of its axes")
     ax.figure.draw_without_rendering()
     assert title.get_window_extent().y0 >= ax.get_legend().get_window_extent().y1
+
+
+def test_the_f_i_curves_in_hertz_are_two_rectifiers():
+    on, off = lb.plot.fi_curve(lb.Regular(2), ax=Figure().subplots(), rates=True).lines
+    for line, sign in ((on, 1), (off, -1)):
+        expected = 2000 * np.maximum(sign * line.get_xdata() - 1, 0)
+        np.testing.assert_allclose(line.get_ydata(), expected, atol=6)
+
+
+def test_a_type_keeps_its_colour_whatever_it_is_drawn_with(small, model):
+    runs = [lb.simulate(model, small.stimulus, n, seed=0) for n in (lb.Regular(10), lb.Poisson(10))]
+    for chosen in (runs, runs[::-1], runs[1:]):
+        lines = lb.plot.error_vs_spikes(chosen, Figure().subplots()).lines
+        assert [line.get_color() for line in lines] == [lb.plot.colour(r.neuron) for r in chosen]
+    kinds = (lb.Rate, lb.Regular, lb.Poisson, lb.LIF, lb.Delta, lb.Latency)
+    assert len({lb.plot.colour(kind()) for kind in kinds}) == 6

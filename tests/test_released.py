@@ -9,7 +9,7 @@ from released import FIXTURES, cases, outcome, surface
 RELEASED = json.loads((FIXTURES / "surface_1bb3f0a.json").read_text())
 #: Public attributes that the released classes have gained since.
 ADDED = {
-    "Run": {"probed", "frame_reconstruction", "to_nwb"},
+    "Run": {"probed", "frame_reconstruction", "to_nwb", "to_nir"},
     "Solution": {"frame_reconstruction"},
     "LLBI": {"trials"},
     "SLCA": {"trials"},

@@ -11,7 +11,7 @@ from .._imports import brian
 from .._model.code import Code, largest_coefficients
 from .._results.metrics import Comparison
 from .._results.run import Run
-from ..plot._style import GREEN, ORANGE, REFERENCE, axes, legend_above
+from ..plot._style import GREY, REFERENCE, axes, legend_above
 from .media import Inputs, Windowed, Written
 
 # The stretch of the demo in which single spikes show, in seconds.
@@ -59,7 +59,7 @@ def _original_and_rebuilt(ax: Axes, result: Run, inputs: Inputs, written: Writte
         plot.frames(result, shape=inputs.frame_shape, ax=ax)
         return
     if isinstance(inputs.medium, Windowed):
-        _waveforms(axes(ax), written, inputs.medium.stored.rate)
+        _waveforms(axes(ax), written, inputs.medium.stored.rate, plot.colour(result.neuron))
     else:
         gap = np.ones_like(written.original[:, : 1 + written.original.shape[1] // 32])
         ax.imshow(np.hstack([written.original, gap, written.rebuilt]), cmap="gray", vmin=0, vmax=1)
@@ -68,14 +68,14 @@ def _original_and_rebuilt(ax: Axes, result: Run, inputs: Inputs, written: Writte
     ax.set_title(f"Original and reconstruction: {quality}", loc="left")
 
 
-def _waveforms(ax: Axes, written: Written, rate: float) -> None:
+def _waveforms(ax: Axes, written: Written, rate: float, hue: str) -> None:
     """The loudest channel, in the recording's own time."""
     channel = np.square(written.original).sum(axis=0).argmax()
     original, rebuilt = written.original[:, channel], written.rebuilt[:, channel]
     times = np.arange(len(original)) / (rate or 1)
     ax.plot(times, original, color=REFERENCE, lw=1.2, label="original")
-    ax.plot(times, rebuilt, color=GREEN, lw=0.6, label="reconstruction")
-    ax.plot(times, original - rebuilt, color=ORANGE, lw=0.6, label="difference")
+    ax.plot(times, rebuilt, color=hue, lw=0.6, label="reconstruction")
+    ax.plot(times, original - rebuilt, color=GREY, lw=0.6, label="difference")
     ax.margins(x=0)
     ax.set_xlabel(f"time in the recording ({'s' if rate else 'samples'})")
     ax.set_ylabel("signal" if written.original.shape[1] == 1 else f"channel {channel}")

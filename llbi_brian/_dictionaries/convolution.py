@@ -34,7 +34,7 @@ extern "C" void synthesise(double* w, double* g, double* in, double* out)
 
 
 class Convolution(Dictionary):
-    """`filters` are (count, channels, *kernel); `extent` and `stride` have one entry or two.
+    """`filters` are (count, channels, kernel...); `extent` and `stride` have one entry or two.
 
     A stride splits the padded signal into phases, within each of which an atom moves one sample
     at a time. Both products are then one matrix product over a few shifted copies of the phases.
@@ -245,11 +245,11 @@ class ConvolutionalDictionary(ImplicitMatrix):
 
     Attributes
     ----------
-    filters : (count, channels, *kernel) array
+    filters : (count, channels, kernel...) array
     code_shape : tuple
-        (count, *positions): ``u.reshape(A.code_shape)`` gives the feature maps.
+        (count, positions...): ``u.reshape(A.code_shape)`` gives the feature maps.
     signal_shape : tuple
-        ([channels,] *shape): ``f.reshape(A.signal_shape)`` gives the signal or picture.
+        ([channels,] shape...): ``f.reshape(A.signal_shape)`` gives the signal or picture.
     stride, padding
     """
 

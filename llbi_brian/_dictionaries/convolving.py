@@ -19,12 +19,12 @@ def convolutional_dictionary(
 ) -> ConvolutionalDictionary:
     """A dictionary of small filters, each repeated over a whole signal or picture.
 
-    As in PyTorch, a stimulus row is ([channels,] *shape) flattened, and a code row is
-    (filters, *positions) flattened. Pictures may also be given unflattened.
+    As in PyTorch, a stimulus row is ([channels,] shape...) flattened, and a code row is
+    (filters, positions...) flattened. Pictures may also be given unflattened.
 
     Parameters
     ----------
-    filters : (count, [channels,] *kernel) array
+    filters : (count, [channels,] kernel...) array
         Such as those of `cosine_filters` or `load_filters`. They keep their norms.
     shape : int or (int, int)
         The signal's length, or the picture's (height, width).

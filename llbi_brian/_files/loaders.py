@@ -144,8 +144,8 @@ def load_filters(path: FilePath, *, key: str | None = None, atom_axis: int | Non
     Parameters
     ----------
     path : str or path
-        An array file, laid out as in PyTorch, (count, [channels,] *kernel), or as in SPORCO,
-        (*kernel, [colours,] count); or a stack of images.
+        An array file, laid out as in PyTorch, (count, [channels,] kernel...), or as in SPORCO,
+        (kernel..., [colours,] count); or a stack of images.
     key : str, optional
         As in `load_stimulus`.
     atom_axis : int, optional
@@ -153,7 +153,7 @@ def load_filters(path: FilePath, *, key: str | None = None, atom_axis: int | Non
 
     Returns
     -------
-    array of float64, (count, [channels,] *kernel)
+    array of float64, (count, [channels,] kernel...)
 
     Examples
     --------

@@ -7,14 +7,14 @@ from matplotlib.figure import Figure
 from .. import plot
 from .._studies.time_scales import autocorrelation, fit_exponential
 from .._types import Array
-from ..plot._style import BLUE, ORANGE, REFERENCE, SKY, axes, legend_above
+from ..plot._style import BLUE, ORANGE, REFERENCE, axes, colour, legend_above
 from .experiments import Experiment
 
 _LINES = {
     "true": {"color": "0.7", "lw": 2.5, "zorder": 1},
     "LLBI": {"color": REFERENCE, "lw": 0.7, "zorder": 4},
     "SLCA": {"color": ORANGE, "lw": 1.0, "zorder": 2},
-    "spiking": {"color": SKY, "lw": 1.8, "zorder": 3},
+    "spiking": {"color": colour("Regular"), "lw": 1.8, "zorder": 3},
 }
 _LABELS = {
     "active": "active coefficients (count)",
@@ -64,13 +64,13 @@ def correlation(frames: Array, clip: str) -> tuple[Figure, dict[str, float]]:
     """Figure 5, and the fitted correlation times in frames."""
     figure = _figure(f"Figure 5: temporal correlation of {clip}", (7.5, 4.5))
     ax, times = axes(figure.subplots()), {}
-    for label, center, colour in (("as shown", False, BLUE), ("less its mean frame", True, ORANGE)):
+    for label, center, hue in (("as shown", False, BLUE), ("less its mean frame", True, ORANGE)):
         measured = autocorrelation(frames, center=center)
         height, times[label] = fit_exponential(measured)
         lags = np.arange(len(measured))
-        ax.plot(lags, measured, "o", color=colour, ms=3, label=label)
+        ax.plot(lags, measured, "o", color=hue, ms=3, label=label)
         fit = f"exponential fit, {times[label]:.3g} frames"
-        ax.plot(lags, height * np.exp(-lags / times[label]), color=colour, lw=1, label=fit)
+        ax.plot(lags, height * np.exp(-lags / times[label]), color=hue, lw=1, label=fit)
     ax.plot(
         lags, np.exp(-lags / 20), "--", color=REFERENCE, lw=1, label="paper's foreman, 20 frames"
     )

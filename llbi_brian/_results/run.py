@@ -11,7 +11,7 @@ from .._checks import as_time
 from .._exports.containers import neo_segment, pynapple_containers
 from .._exports.contents import PLAIN, VOLT, Contents, Signal
 from .._exports.nwb import write_nwb
-from .._model.code import Code, rows_of, steps_of
+from .._model.code import Code, blocks_of, rows_of, steps_of
 from .._model.definition import dictionary_of, model_parameters, step_of
 from .._model.errors import active_counts
 from .._model.reference import Model
@@ -27,9 +27,11 @@ from .._spikes.table import Spikes, SpikeTable
 from .._types import Array, FilePath, Integers, Time
 from .cost import Cost
 from .decoded_rows import decoded_rows, level_after
+from .nir_graph import nir_graph
 
 if TYPE_CHECKING:
     from neo import Segment
+    from nir import NIRGraph
     from pynapple import TsdFrame, TsGroup
 
 
@@ -170,6 +172,15 @@ class Run(Code):
             **{f"version_{name}": version for name, version in self.versions.items()},
         }
         write_nwb(path, self._contents(), parameters, dictionary_of(self.model).saved())
+
+    def to_nir(self) -> "NIRGraph":
+        """The network of a `LIF` or its `Pool` as a NIR graph, for ``nir.write``.
+
+        Its ``metadata`` tells how to prepare the input and decode the output. Timing becomes
+        continuous, a reset goes to zero, and there is no refractory period.
+        """
+        peak = max(float(np.abs(u).max()) for _, u in blocks_of(self))
+        return nir_graph(self._setup, self.hold, peak)
 
     def _part(self, part: str) -> Array:
         if self._recording.output is not None:

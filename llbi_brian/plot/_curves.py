@@ -1,7 +1,6 @@
 """Plots of one quantity against another."""
 
 from collections.abc import Iterable
-from functools import partial
 from itertools import cycle
 from typing import TYPE_CHECKING, cast
 
@@ -16,7 +15,8 @@ from .._neurons.base import Neuron, type_name
 from .._results.metrics import compare
 from .._results.run import Run, spikes_of
 from .._simulate_and_stream.simulate import simulate
-from ._style import CODE, OFF, ON, REFERENCE, SERIES, axes, legend_above
+from .._spikes.cells import Cells
+from ._style import CODE, OFF, ON, REFERENCE, axes, colour, legend_above
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -26,31 +26,36 @@ _LEVELS, _SETTLING, _MEASURED = 31, 100, 200
 _TINY = 1e-6
 
 
-def fi_curve(neuron: Neuron | None = None, gamma: float = 1.0, ax: Axes | None = None) -> Axes:
+def fi_curve(
+    neuron: Neuron | None = None, gamma: float = 1.0, ax: Axes | None = None, *, rates: bool = False
+) -> Axes:
     """The measured f-I curve of an on/off pair, over the shrink function.
 
     It simulates uncoupled pairs under constant inputs, for 200 steps after they have settled.
-    An input is given as the voltage at which it would hold a silent membrane.
+    An input is given as the voltage at which it would hold a silent membrane. With `rates`, it
+    shows the mean rates of the on and the off cells in Hz, and not the code that they decode to.
     """
     gamma = number("gamma", gamma, above=True)
     levels = np.linspace(-3 * gamma, 3 * gamma, _LEVELS)
     model = LLBI(_TINY * np.eye(_LEVELS), alpha=0.9, eta=0.1, gamma=gamma)
     with unjudged():
         run = simulate(model, [levels / _TINY], neuron, hold=_SETTLING + _MEASURED, seed=0)
-    measured, spikes = run.u[_SETTLING:].mean(axis=0), spikes_of(run)
-
     ax = axes(ax, (5, 3.5))
-    ax.plot(levels, iteration_of(model).shrink(levels), color=REFERENCE, lw=1, label="shrink")
-    ax.plot(levels[levels >= 0], measured[levels >= 0], "o", color=ON, ms=4, label="on")
-    ax.plot(levels[levels < 0], measured[levels < 0], "s", color=OFF, ms=4, label="off")
-    ax.set(xlabel="input, as steady voltage v (stimulus units)", ylabel=CODE)
-    code = spikes.code
-    if run.decoder is not None and not (code.signals_changes or code.worth_now):
-        hertz = 1 / (code.unit * code.step * spikes.cells.size)
-        both_ways = partial(np.multiply, hertz), partial(np.multiply, 1 / hertz)
-        rates = ax.secondary_yaxis("right", functions=both_ways)
-        rates.yaxis.set_major_formatter(lambda rate, place: f"{abs(rate):,.10g}")
-        rates.set_ylabel("rate of an off cell  |  of an on cell (Hz)")
+    if rates:
+        if run.decoder is None:
+            raise ValueError(f"{run.neuron} fires no spikes; leave out rates")
+        spikes = spikes_of(run).between(_SETTLING, _SETTLING + _MEASURED)
+        hertz = spikes.pooled().counts() / (spikes.cells.size * _MEASURED * spikes.code.step)
+        on, off = Cells.halves(hertz)
+        ax.plot(levels, on, "o-", color=ON, ms=4, label="on")
+        ax.plot(levels, off, "s-", color=OFF, ms=4, label="off")
+    else:
+        measured = run.u[_SETTLING:].mean(axis=0)
+        ax.plot(levels, iteration_of(model).shrink(levels), color=REFERENCE, lw=1, label="shrink")
+        ax.plot(levels[levels >= 0], measured[levels >= 0], "o", color=ON, ms=4, label="on")
+        ax.plot(levels[levels < 0], measured[levels < 0], "s", color=OFF, ms=4, label="off")
+    ax.set_xlabel("input, as steady voltage v (stimulus units)")
+    ax.set_ylabel("rate of a cell (Hz)" if rates else CODE)
     legend_above(ax)
     return ax
 
@@ -65,14 +70,24 @@ def error_vs_spikes(results: "DataFrame | Iterable[Run]", ax: Axes | None = None
     for name, setting, spikes, deviation in _points(results):
         lines.setdefault(name, {}).setdefault(setting, []).append((spikes, 100 * deviation))
     ax = axes(ax, (7.5, 4))
-    for (name, settings), colour, marker in zip(lines.items(), cycle(SERIES), cycle("os^Dv")):
+    hues = [colour(name) for name in lines]
+    for place, ((name, settings), hue, marker) in enumerate(
+        zip(lines.items(), hues, cycle("os^Dv"))
+    ):
         spikes, percent = np.array(
             sorted(np.median(s, axis=0).tolist() for s in settings.values())
         ).T
         if spikes.any():
-            ax.plot(spikes, percent, color=colour, marker=marker, label=name)
+            ax.plot(
+                spikes,
+                percent,
+                color=hue,
+                marker=marker,
+                ls=":" if hue in hues[:place] else "-",
+                label=name,
+            )
         elif percent.max() > 1e-6:
-            ax.axhline(percent.max(), color=colour, ls="--", label=f"{name} (no spikes)")
+            ax.axhline(percent.max(), color=hue, ls="--", label=f"{name} (no spikes)")
         else:
             ax.plot([], [], " ", label=f"{name}: no spikes, {percent.max():.0e}%")
     ax.set(xscale="log", yscale="log", xlabel="spikes per step", ylabel="deviation (%)")

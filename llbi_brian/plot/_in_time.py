@@ -19,6 +19,7 @@ from .._model.code import (
 )
 from .._model.errors import norm
 from .._results.metrics import paired
+from .._results.run import Run
 from .._types import Window
 from ._style import (
     CODE,
@@ -26,6 +27,7 @@ from ._style import (
     SERIES,
     TIME,
     axes,
+    colour,
     legend_above,
     span_of,
     zoomed,
@@ -48,8 +50,9 @@ def traces(
         whole("coefficients", j, 0, rows_of(run).shape[1] - 1) for j in np.ravel(coefficients)
     ]
     ax, times = axes(ax), 1e3 * step_ends(run)
-    for j, decoded, colour in zip(chosen, columns_of(run, chosen).T, cycle(SERIES)):
-        ax.plot(times, decoded, color=colour, lw=1.8, label=f"decoded {j}")
+    hues = [colour(run.neuron)] if len(chosen) == 1 and isinstance(run, Run) else SERIES
+    for j, decoded, hue in zip(chosen, columns_of(run, chosen).T, cycle(hues)):
+        ax.plot(times, decoded, color=hue, lw=1.8, label=f"decoded {j}")
     ax.plot(times, columns_of(reference, chosen), color=REFERENCE, lw=0.5)[0].set_label("reference")
     ax.set(xlim=zoomed(span_of(run), window), xlabel=TIME, ylabel=CODE)
     legend_above(ax)
@@ -65,7 +68,8 @@ def error(run: Code, reference: Code | None = None, ax: Axes | None = None) -> A
         distances.extend(np.sqrt(np.einsum("ij,ij->i", difference, difference)))
         of_frames.extend(np.linalg.norm(frames.add(first, difference), axis=1))
     ax, times, size = axes(ax), 1e3 * step_ends(run), size / math.sqrt(len(distances)) or 1.0
-    ax.plot(times, 100 * np.array(distances) / size, color=SERIES[0], lw=0.8, label="each step")
+    hue = colour(run.neuron if isinstance(run, Run) else "Rate")
+    ax.plot(times, 100 * np.array(distances) / size, color=hue, lw=0.8, label="each step")
     if run.hold > 1:
         by_frame = np.array(of_frames)
         edges = np.linspace(*span_of(run), len(by_frame) + 1)

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from .._checks import in_seconds
 from .._model.code import Code, steps_of
 from .._model.definition import step_of
+from .._neurons.base import Neuron, checked_type, type_name
 from .._types import Window
 
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.
@@ -21,8 +22,32 @@ ORANGE, SKY, GREEN, BLUE, VERMILION, PURPLE = (
 )
 ON, OFF, REFERENCE = VERMILION, BLUE, "#000000"
 SERIES = (GREEN, ORANGE, PURPLE, SKY, BLUE, VERMILION)
+INDIGO, GREY = "#332288", "#777777"
+_OF_TYPES = {
+    "Rate": GREY,
+    "Regular": GREEN,
+    "Poisson": ORANGE,
+    "LIF": PURPLE,
+    "Delta": SKY,
+    "Latency": INDIGO,
+}
+# For users' own types; from Paul Tol's palette, as the indigo is.
+_OF_OTHERS = ("#882255", "#999933", "#44AA99", "#661100")
 TIME = "time (ms)"
 CODE = "code u (stimulus units)"
+
+
+def colour(neuron: Neuron | str) -> str:
+    """The colour of a neuron type, or of its name, in all our figures. A pool has its cells'.
+
+    Examples
+    --------
+    >>> lb.plot.colour(lb.Pool(lb.Poisson(), 8)) == lb.plot.colour("Poisson")
+    True
+    """
+    name = neuron if isinstance(neuron, str) else type_name(checked_type(neuron))
+    name = name.removeprefix("Pool(").partition(")")[0].partition(",")[0]
+    return _OF_TYPES.get(name) or _OF_OTHERS[sum(name.encode()) % len(_OF_OTHERS)]
 
 
 def span_of(code: Code) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from .._model.code import Code, spike_table
 from .._model.definition import step_of
 from .._model.trials import Trials, bin_edges, spike_counts
 from .._types import Time, Window
-from ._style import GREEN, REFERENCE, SERIES, TIME, axes, legend_above
+from ._style import REFERENCE, SERIES, TIME, axes, colour, legend_above
 
 _MOST_IN_LEGEND = 5
 
@@ -49,8 +49,8 @@ def psth(
         raise ValueError(f"labels must name all {len(rates)} stimuli, got {len(names)}")
     ax, times = axes(ax), 1e3 * step_of(batch.model) * edges
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(rates)))
-    for line, name, colour in zip(rates[:, :, cell], names, colours, strict=True):
-        ax.stairs(line, times, baseline=None, color=colour, lw=1.5, label=str(name))
+    for line, name, hue in zip(rates[:, :, cell], names, colours, strict=True):
+        ax.stairs(line, times, baseline=None, color=hue, lw=1.5, label=str(name))
     ax.set(xlim=times[[0, -1]], ylim=(0, None), xlabel=TIME, ylabel=_response_label(batch))
     shown = np.unique(np.linspace(0, len(rates) - 1, _MOST_IN_LEGEND).round().astype(int))
     legend_above(ax, [ax.patches[k - len(rates)] for k in shown])
@@ -76,11 +76,11 @@ def tuning(
             f"values must have one for each of {len(rates)} stimuli, got {places.shape}"
         )
     ax = axes(ax, (5, 3.5))
-    for cell, colour in zip(np.ravel(cells), cycle(SERIES)):
+    for cell, hue in zip(np.ravel(cells), cycle(SERIES)):
         own = rates[:, :, whole("cells", cell, 0, rates.shape[2] - 1)]
         error = own.std(axis=1, ddof=1) / np.sqrt(batch.repeats) if batch.repeats > 1 else None
         label = f"{'pool' if pooled else 'cell'} {cell}"
-        ax.errorbar(places, own.mean(axis=1), error, color=colour, marker="o", ms=4, label=label)
+        ax.errorbar(places, own.mean(axis=1), error, color=hue, marker="o", ms=4, label=label)
     ax.set(ylim=(0, None), ylabel=_response_label(batch))
     ax.set_xlabel("stimulus (index)" if values is None else "stimulus")
     legend_above(ax)
@@ -94,7 +94,14 @@ def fano(
     counts = spike_counts(_checked(batch), window, pooled)
     means, variances = counts.mean(axis=1).ravel(), counts.var(axis=1).ravel()
     ax, span = axes(ax, (5, 3.5)), np.geomspace(1 / batch.repeats, max(means.max(), 1))
-    ax.plot(means[means > 0], variances[means > 0], ".", color=GREEN, ms=4, label="cells")
+    ax.plot(
+        means[means > 0],
+        variances[means > 0],
+        ".",
+        color=colour(batch.neuron or "Rate"),
+        ms=4,
+        label="cells",
+    )
     ax.plot(span, span * (1 - 1 / batch.repeats), color=REFERENCE, lw=0.8, label="Poisson")
     # Counts that never vary must show too.
     ax.set_yscale("symlog", linthresh=0.1)

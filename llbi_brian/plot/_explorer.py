@@ -1,0 +1,187 @@
+"""Controls for a network, in a notebook."""
+
+import html
+import io
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from .._checks import as_time, whole
+from .._errors import DivergenceError, collecting_warnings
+from .._imports import brian, require
+from .._model.code import largest_coefficients
+from .._model.definition import checked_stimulus, iteration_of, step_of
+from .._model.reference import Model, Solution, checked_model, solved
+from .._network_plan.probe import Probe
+from .._neurons.base import Neuron
+from .._neurons.latency import Latency
+from .._neurons.pool import Pool
+from .._neurons.types import LIF, Delta, Poisson, Rate, Regular
+from .._results.metrics import compare
+from .._results.run import Run
+from .._simulate_and_stream.simulate import simulate
+from .._types import Array, Quantity
+from ._cells import voltages
+from ._in_time import traces
+from ._spikes import raster
+
+if TYPE_CHECKING:
+    from ipywidgets import VBox, Widget
+
+#: Each type with the deviation that a single cell is tuned for: coarse, so that spikes show.
+_TYPES: dict[str, tuple[type[Neuron], float]] = {
+    "LIF": (LIF, 0.15),
+    "Regular": (Regular, 0.15),
+    "Poisson": (Poisson, 0.3),
+    "Delta": (Delta, 0.05),
+    "Latency": (Latency, 0.05),
+    "Rate": (Rate, 0.05),
+}
+_POOLED, _SIZES, _USUAL_SIZE = ("LIF", "Regular", "Poisson"), (1, 4, 8, 16, 32, 64), 32
+_MAX_RATE, _MOST_STEPS, _SHOWN_AT_FIRST = 200, 1000, 300
+
+
+def explore(model: Model, stimulus: ArrayLike, hold: int = 1) -> "VBox":
+    """Controls that run the network again, and redraw its spikes, voltages and code.
+
+    Show the result in a notebook; it needs the extra ``explore``. There are controls for tau_m,
+    gamma and eta (for `SLCA`, threshold and rate), the neuron type, the pool's size and the stretch
+    of time. A size of 1 is a single cell with no rate limit; larger pools are continuous, and keep
+    under 200 Hz. The first 1000 steps are run, and a new type or size compiles first.
+
+    Returns
+    -------
+    ipywidgets.VBox
+    """
+    rows, hold = checked_stimulus(checked_model(model), stimulus), whole("hold", hold)
+    return _Explorer(model, rows[: max(_MOST_STEPS // hold, 1)], hold).box
+
+
+class _Explorer:
+    def __init__(self, model: Model, rows: Array, hold: int) -> None:
+        widgets = require("ipywidgets", "explore")
+        self._model, self._rows, self._hold = model, rows, hold
+        self._shown: tuple[Run, Solution] | None = None
+        self._sliders, calm = _sliders(model), {"continuous_update": False}
+        self._first_values = {name: slider.value for name, slider in self._sliders.items()}
+        self._type = widgets.Dropdown(options=list(_TYPES), description="neuron")
+        self._size = widgets.Dropdown(options=_SIZES, value=_USUAL_SIZE, description="pool size")
+        step, steps = 1e3 * step_of(model), len(rows) * hold
+        self._window = widgets.FloatRangeSlider(
+            value=(0, step * min(steps, _SHOWN_AT_FIRST)),
+            max=step * steps,
+            step=step,
+            description="time (ms)",
+            readout_format=".4g",
+            **calm,
+        )
+        self._message, self._picture = widgets.HTML(), widgets.Image(layout={"max_width": "900px"})
+        settings = [*self._sliders.values(), self._type, self._size]
+        for control in settings:
+            control.observe(lambda change: self._run(), "value")
+        self._window.observe(lambda change: self._draw(), "value")
+        controls = widgets.HBox([*settings, self._window], layout={"flex_flow": "row wrap"})
+        self.box = widgets.VBox([controls, self._message, self._picture])
+        self._run()
+
+    def _run(self) -> None:
+        self._size.disabled = self._type.value not in _POOLED
+        self._message.value = "Running; a new type or size compiles first..."
+        with collecting_warnings() as said:
+            try:
+                model = self._changed_model()
+                [reference] = solved(model, [self._rows], self._hold)
+                run = self._simulated(model, reference)
+            except (DivergenceError, MemoryError, ValueError) as error:
+                # An old picture under new settings would mislead.
+                self._shown, self._picture.layout.display = None, "none"
+                self._message.value = _alert(str(error))
+                return
+        self._shown, figures = (run, reference), compare(run, reference)
+        self._draw()
+        busiest = (
+            f"; the busiest cell fires at {figures.busiest_rate:,.0f} Hz" if len(run.spikes) else ""
+        )
+        summary = f"{run.neuron}, {run.timing}: {figures.deviation:.1%} from the reference{busiest}"
+        self._message.value = html.escape(summary) + "".join(map(_alert, said))
+
+    def _changed_model(self) -> Model:
+        """Only what was moved changes. Values for each atom keep their proportions."""
+        iteration, changes = iteration_of(self._model), dict[str, Quantity]()
+        given = {iteration.gamma_name: iteration.gamma, iteration.eta_name: iteration.eta}
+        for name, slider in self._sliders.items():
+            if slider.value == self._first_values[name]:
+                continue
+            if name == "tau_m":
+                changes[name] = as_time(1e-3 * slider.value)
+            else:
+                mean = np.mean(given[name])
+                changes[name] = slider.value * (given[name] / mean if mean else 1)
+        return self._model.replace(**changes)
+
+    def _simulated(self, model: Model, reference: Solution) -> Run:
+        (kind, tolerance), u = _TYPES[self._type.value], reference.u
+        size = 1 if self._size.disabled else self._size.value
+        neuron: Neuron
+        if size > 1:
+            cell = kind(tau_syn=as_time(5e-3), refractory=as_time(2e-3))  # type: ignore[call-arg]
+            neuron = Pool(cell, size, _MAX_RATE * brian().Hz)
+        else:
+            typical = math.sqrt(np.square(u[u != 0]).mean()) if u.any() else 1.0
+            neuron = kind() if kind is Latency else kind().tuned(typical, tolerance, model.step)
+        return simulate(
+            model,
+            self._rows,
+            neuron,
+            self._hold,
+            timing="continuous" if size > 1 else "clocked",
+            record=Probe("v", coefficients=largest_coefficients(reference, 1)),
+            seed=0,
+            progress=False,
+        )
+
+    def _draw(self) -> None:
+        start, end = self._window.value
+        if self._shown is None or end <= start:
+            return
+        (run, reference), window = self._shown, (as_time(1e-3 * start), as_time(1e-3 * end))
+        # Fixed margins, as laying the figure out would take longer than the run.
+        figure = Figure(figsize=(9, 6.5))
+        margins = {"left": 0.08, "right": 0.98, "top": 0.96, "bottom": 0.07, "hspace": 0.25}
+        spikes, voltage, code = figure.subplots(3, sharex=True, gridspec_kw=margins)
+        chosen = largest_coefficients(reference)
+        raster(run, spikes, window=window, coefficients=chosen).set_xlabel("")
+        voltages(run, ax=voltage, window=window).set_xlabel("")
+        traces(run, reference, chosen, code, window=window)
+        figure.savefig(content := io.BytesIO(), format="png", dpi=100)
+        self._picture.value, self._picture.layout.display = content.getvalue(), None
+
+
+def _sliders(model: Model) -> dict[str, "Widget"]:
+    """Each spans some powers of ten round the model's own value."""
+    iteration, step = iteration_of(model), 1e3 * step_of(model)
+    values = {
+        iteration.gamma_name: float(np.mean(iteration.gamma)) or 1e-3,
+        iteration.eta_name: float(np.mean(iteration.eta)),
+    }
+    if iteration.name == "LLBI":
+        tau_m = np.clip(1e3 * np.median(np.asarray(model.tau_m)), step / 10, 1e5 * step)
+        values = {"tau_m": float(tau_m), **values}
+    return {
+        name: require("ipywidgets", "explore").FloatLogSlider(
+            value=value,
+            min=math.log10(value) - 1.5,
+            max=math.log10(value) + 1.5,
+            step=0.05,
+            description="tau_m (ms)" if name == "tau_m" else name,
+            continuous_update=False,
+        )
+        for name, value in values.items()
+    }
+
+
+def _alert(message: str) -> str:
+    return f'<div role="alert" style="color: #D55E00">{html.escape(message)}</div>'
