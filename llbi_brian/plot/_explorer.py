@@ -75,7 +75,7 @@ class _Explorer:
             max=step * steps,
             step=step,
             description="time (ms)",
-            readout_format=".4g",
+            readout_format=".0f" if step * steps > 20 else ".2f",
             **calm,
         )
         self._message, self._picture = widgets.HTML(), widgets.Image(layout={"max_width": "900px"})
