@@ -11,6 +11,7 @@ from .._files.formats import identify, read
 from .._files.frames import DEFAULT_SIZE, prepared
 from .._files.images import first_frame_shape
 from .._files.orientation import dictionary_matrix, frame_stack, stimulus_matrix
+from .._files.rates import rows_per_second
 from .._files.request import Request, Stored, shape_text
 from .._stimuli.windows import checked_hop, sliding_window
 from .._types import Array
@@ -39,7 +40,7 @@ def read_inputs(args: argparse.Namespace) -> Inputs:
     elif stored is None or stored.values.ndim > 2:
         inputs = _read_frames(args, request, found, stored, source)
         if inputs.kind == "video":
-            inputs = replace(inputs, rate=loaders.rows_per_second(request, found, stored))
+            inputs = replace(inputs, rate=rows_per_second(request, found, stored))
     else:
         inputs = _read_recording(args, request, stored, source)
     if inputs.stimulus.shape[1] != inputs.dictionary.shape[0]:

@@ -8,8 +8,9 @@ import numpy as np
 from .._dictionaries.convolving import convolutional_dictionary
 from .._dictionaries.filters import cosine_filters, gabor_filters, gammatone_filters
 from .._files.formats import read
-from .._files.loaders import load_filters, rows_per_second, whole_frames
+from .._files.loaders import load_filters, whole_frames
 from .._files.orientation import stimulus_matrix
+from .._files.rates import rows_per_second
 from .._files.request import Request, Stored
 from .._imports import require
 from .._stimuli.windows import checked_hop, sliding_window

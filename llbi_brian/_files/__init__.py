@@ -5,7 +5,8 @@ decides which axis is which. `loaders` joins the two.
 """
 
 from .events import load_events
-from .loaders import load_dictionary, load_filters, load_stimulus, load_video, sampling_rate
+from .loaders import load_dictionary, load_filters, load_stimulus, load_video
+from .rates import sampling_rate
 
 __all__ = [
     "load_dictionary",

@@ -1,21 +1,17 @@
 """The public readers."""
 
 import math
-import os
 from contextlib import closing
 
 from .._checks import whole
-from .._errors import collecting_warnings
-from .._imports import brian
-from .._stimuli.objects import known_rate
 from .._stimuli.windows import sliding_window
-from .._types import Array, Quantity
+from .._types import Array
 from .formats import identify, read
 from .frames import DEFAULT_SIZE, at_full_size, prepared
-from .images import image_frames, image_rate
+from .images import image_frames
 from .orientation import colour_stack, dictionary_matrix, filter_bank, frame_stack, stimulus_matrix
-from .request import Columns, FilePath, Request, Stored, shape_text
-from .video import frame_rate, video_frames
+from .request import Columns, FilePath, Request, shape_text
+from .video import video_frames
 
 
 def load_stimulus(
@@ -214,39 +210,6 @@ def load_video(
     return stack
 
 
-def sampling_rate(source: object, *, key: str | None = None) -> Quantity:
-    """The samples or frames per second of a file, or of an MNE, Neo, pynapple or pandas object.
-
-    With ``step = 1 / (rate * hold)``, a model's plots and exports are in the recording's time.
-    For windows, multiply that by their hop.
-
-    Parameters
-    ----------
-    source : str, path or object
-    key : str, optional
-        As in `load_stimulus`.
-
-    Returns
-    -------
-    Brian2 frequency
-
-    Examples
-    --------
-    >>> np.savez("trial.npz", eeg=np.ones((100, 4)), fs=250)
-    >>> lb.LLBI(np.eye(4), step=1 / lb.sampling_rate("trial.npz")).step
-    4. * msecond
-    """
-    if isinstance(source, str | os.PathLike):
-        request = Request(source, key=key)
-        with collecting_warnings():
-            rate, name = rows_per_second(request, identify(request), None), os.fspath(source)
-    else:
-        rate, name = known_rate(source), f"this {type(source).__name__}"
-    if not rate:
-        raise ValueError(f"{name} states no even sampling rate; give the model its step yourself")
-    return rate * brian().Hz
-
-
 def whole_frames(request: Request, found: str, frames: int | None, colour: bool) -> Array:
     """(frames, [3,] height, width). Bytes and 16-bit pixels go from 0 to 1."""
     frames = _optional_count("frames", frames)
@@ -280,13 +243,6 @@ def prepared_frames(request: Request, found: str, size: int, frames: int | None)
 def _refuse_sound(request: Request, found: str) -> None:
     if found == "sound":
         raise request.error("is sound, which load_stimulus reads")
-
-
-def rows_per_second(request: Request, found: str, stored: Stored | None) -> float:
-    """Zero if the file does not tell. `stored` is what was read of it, if anything."""
-    if found in ("video", "images"):
-        return frame_rate(request) if found == "video" else image_rate(request)
-    return (stored or read(request, found)).rate
 
 
 def _optional_count(name: str, value: int | None) -> int | None:

@@ -17,10 +17,10 @@ from .._model.errors import active_counts
 from .._model.reference import Model
 from .._model.rows import Rows, WholeRows
 from .._network_plan.imperfections import Imperfections, in_use
-from .._network_plan.setup import Setup, read_setup
+from .._network_plan.setup import Setup
 from .._neurons.base import Neuron, is_random
 from .._spikes.cells import Cells
-from .._spikes.decoders import Decoder, active_above, decode, decoder_record, lag_of, read_decoder
+from .._spikes.decoders import Decoder, active_above, decode, decoder_record, lag_of
 from .._spikes.probed import Probed, Samples
 from .._spikes.recording import Recording
 from .._spikes.table import Spikes, SpikeTable
@@ -301,45 +301,3 @@ def level_of(run: Run) -> Array:
 
 def samples_of(run: Run) -> Samples | None:
     return run._recording.samples
-
-
-def read_run(archive: Archive, model: Model) -> Run:
-    fields, arrays, setup = archive.fields, archive.arrays, read_setup(archive, model)
-    spikes = SpikeTable(
-        fired=arrays["spikes/i"],
-        ticks=arrays["spikes/time_step"],
-        cells=setup.cells,
-        start=fields["start"],
-        steps=len(arrays["stimulus"]) * fields["hold"],
-        code=setup.spike_code,
-    )
-    samples = None
-    if setup.probe is not None:
-        samples = Samples(
-            cells=setup.probed,
-            values=archive.under("probed"),
-            dimensions=fields["probed"],
-            first_tick=fields["start"] * setup.substeps,
-            dt=setup.dt,
-        )
-    recording = Recording(
-        samples=samples,
-        spikes=spikes,
-        output=arrays.get("output"),
-        voltages=arrays.get("voltages"),
-        saturated=fields["saturated"],
-        interneuron_spikes=fields["interneuron_spikes"],
-        synaptic_operations=fields["synaptic_operations"],
-    )
-    return make_run(
-        setup,
-        recording,
-        stimulus=arrays["stimulus"],
-        hold=fields["hold"],
-        u=arrays.get("u"),
-        level=arrays["level"],
-        decoder=None if fields["decoder"] is None else read_decoder(fields["decoder"]),
-        backend=str(fields["backend"]),
-        recorded=arrays.get("recorded"),
-        versions=fields["versions"],
-    )

@@ -10,7 +10,8 @@ from .._model.models import read_model
 from .._model.reference import Model, ReferenceStream, Solution, read_state, solution
 from .._model.rows import Rows, WholeRows, read_sparse_rows
 from .._model.trials import Trials, read_trials
-from .._results.run import Run, read_run
+from .._results.reading import read_run
+from .._results.run import Run
 from .._types import FilePath
 from .stream import Stream, read_stream
 
