@@ -88,6 +88,7 @@ def test_a_wav_comes_back_as_a_wav(command):
     np.testing.assert_allclose(2**15 * from_library, rebuilt, atol=1)
 
 
+@pytest.mark.example
 def test_a_photograph_settles_and_is_written(command):
     photograph = cbook.get_sample_data("grace_hopper.jpg", asfileobj=False)
     summary = command("run --size 32 --out o", photograph)
@@ -142,6 +143,7 @@ def test_sweep_writes_a_tidy_table(small, model, command):
     assert table.reference_E_f[0] == pytest.approx(lb.compare(model.solve(small.stimulus)).E_f)
 
 
+@pytest.mark.example
 def test_reproduce_without_foreman_says_so_and_matches_sparsity(capsys, monkeypatch):
     monkeypatch.setattr("llbi_brian._paper.experiments.VIDEO_FRAMES", 8)
     assert main(["reproduce", "--seeds", "1", "--json", "--quiet"]) == 0
@@ -199,6 +201,7 @@ def test_filters_code_colour_pictures_and_video_at_their_own_size(command, count
     assert summary["psnr"] == pytest.approx(-10 * np.log10(error)) and summary["psnr"] > 20
 
 
+@pytest.mark.example
 def test_gammatones_code_a_long_stereo_sound_window_by_window(command):
     t = np.arange(17_000) / 2000
     sound = 0.4 * np.column_stack([np.sin(2 * np.pi * 200 * t), np.sin(2 * np.pi * 330 * t + t**2)])

@@ -3,7 +3,7 @@ import warnings
 
 import numpy as np
 import pytest
-from brian2 import ms
+from brian2 import ms, prefs
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
@@ -119,7 +119,8 @@ def test_every_type_codes_a_picture(neuron):
     assert lb.compare(run).frame_deviation < 0.05
 
 
-def test_only_overlapping_atoms_are_connected():
+def test_only_overlapping_atoms_are_connected(monkeypatch):
+    monkeypatch.setitem(prefs, "codegen.target", "numpy")
     network = lb.OnOffNetwork(MODEL, None, lb.Regular(10))
     reach = np.asarray(lb.convolutional_dictionary(np.ones((6, 2, 3)), (6, 9), (1, 2), "circular"))
     meets, gram, n = reach.T @ reach > 0, np.asarray(A).T @ np.asarray(A), A.shape[1]

@@ -204,6 +204,7 @@ def test_every_decoder_reads_a_pool(small, model, decoder):
     np.testing.assert_allclose(u, model.solve(small.stimulus[0], 600).u[-1], atol=0.08)
 
 
+@pytest.mark.example
 def test_size_is_an_axis_of_a_sweep_and_the_error_falls_with_it(small, model):
     grid = {"size": [4, 64], "neuron": [CELL, lb.Poisson(tau_syn=5 * ms)]}
     table = lb.sweep(

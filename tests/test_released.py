@@ -11,6 +11,7 @@ RELEASED = json.loads((FIXTURES / "surface_1bb3f0a.json").read_text())
 ADDED = {
     "Run": {"probed", "frame_reconstruction", "to_nwb", "to_nir"},
     "Solution": {"frame_reconstruction"},
+    "OnOffNetwork": {"before_run"},
     "LLBI": {"trials"},
     "SLCA": {"trials"},
     "Comparison": {"busiest_rate", "interval_cv", "silent_share"},

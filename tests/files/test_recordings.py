@@ -125,6 +125,7 @@ def test_brainvision_by_either_of_its_files(tmp_path):
         np.testing.assert_allclose(lb.load_stimulus(name), COUNTS * 0.5e-6)
 
 
+@pytest.mark.example
 def test_real_biosemi_eeg_through_the_command_keeps_its_time(data):
     raw = mne.io.read_raw_bdf(data / "test.bdf", verbose="error")
     np.testing.assert_array_equal(lb.load_stimulus(data / "test.bdf"), raw.get_data()[:72].T)
