@@ -18,9 +18,8 @@ lint: $(VENV)/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# One at a time, as sweeps use every core.
 examples: $(VENV)/.test
-	$(BIN)/pytest -m example --durations=0
+	$(BIN)/pytest -n 2 -m example --durations=0
 
 heavy: $(VENV)/.heavy
 	$(BIN)/python -m pip install --quiet --no-deps norse==1.1.0 nirtorch

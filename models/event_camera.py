@@ -28,7 +28,7 @@ row, column = np.unravel_index(
 patch = {"crop": (4 * row, 4 * column, 32, 32), "downsample": 4}
 binned = lb.load_events(sys.argv[1], 5 * ms, bins=20, **patch)
 small = lb.LLBI(
-    lb.convolutional_dictionary(lb.cosine_filters(4), (8, 8), 2), 0.9, 0.1, 0.1, step=5 * ms
+    lb.convolutional_dictionary(lb.cosine_filters(4), (8, 8), 2), 0.9, 0.3, 0.1, step=5 * ms
 )
 camera = lb.load_event_spikes(sys.argv[1], 0.025 * ms, **patch)
 network = lb.OnOffNetwork(small, camera, lb.Regular(gain=50), input_gain=1, substeps=200)

@@ -52,8 +52,9 @@ def test_simulate_solves_the_reference_once(small, model, monkeypatch, options):
     assert len(small.stimulus) <= len(steps) < 1.1 * len(small.stimulus)
 
 
-def test_a_blank_stimulus_gives_a_blank_code(model):
-    run = lb.simulate(model, np.zeros((5, 8)))
+@each([lb.Regular(), lb.Poisson(), lb.LIF(), lb.Delta(), lb.Latency()])
+def test_a_blank_stimulus_gives_a_blank_code(model, neuron):
+    run = lb.simulate(model.replace(), np.zeros((5, 8)), neuron)
     assert not run.u.any()
     assert (lb.compare(run).deviation, lb.compare(run).E_f) == (0, None)
 

@@ -57,7 +57,7 @@ class Latency(Neuron):
         return self._tuned_to_peak(4 * typical)
 
     def _tuned_to_peak(self, peak: float) -> Self:
-        return replace(self, peak=self.peak or two_digits(_HEADROOM * peak))
+        return replace(self, peak=self.peak or two_digits(_HEADROOM * (peak or 1)))
 
     def _code_name(self) -> str:
         return "timed"

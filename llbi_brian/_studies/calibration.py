@@ -60,9 +60,9 @@ def calibrate(
     Examples
     --------
     >>> problem = lb.synthetic()
-    >>> model = lb.calibrate(lb.LLBI(problem.dictionary), problem.stimulus, active=20)
+    >>> model = lb.calibrate(lb.LLBI(problem.dictionary), problem.stimulus, active=5)
     >>> round(float(model.solve(problem.stimulus).active.sum(axis=1).mean()))
-    20
+    5
     """
     rows, hold = checked_stimulus(checked_model(model), stimulus), whole("hold", hold)
     active = number("active", active, 0, model.dictionary.shape[1], above=True)
