@@ -1,12 +1,15 @@
 """The hashed random numbers of `draws`, as Brian2 functions for every code generation target."""
 
 import re
+from collections.abc import Callable
+from functools import wraps
 from itertools import count
 
 from brian2 import Equations, Function
 
 from .._network_plan import draws
 from .._neurons.design import CellCode
+from .._types import Numbers
 
 _FIRST, _SECOND = draws.MULTIPLIERS
 _CPP_UNIFORM = f"""
@@ -73,6 +76,18 @@ cdef int llbi_poisson(double lot, double mean):
     return <int>count
 """
 
+
+def _one_as_scalar(draw: Callable[..., Numbers]) -> Callable[..., Numbers]:
+    """Brian2 puts a shared value into one element, for which new NumPy takes no array."""
+
+    @wraps(draw)
+    def drawn(*arguments: object) -> Numbers:
+        values = draw(*arguments)
+        return values.flat[0] if values.size == 1 else values
+
+    return drawn
+
+
 FUNCTIONS: dict[str, Function] = {}
 for _name, _numpy, _cpp, _cython, _takes, _gives in (
     ("llbi_uniform", draws.uniform, _CPP_UNIFORM, _CYTHON_UNIFORM, ["integer"] * 4, "float"),
@@ -82,7 +97,7 @@ for _name, _numpy, _cpp, _cython, _takes, _gives in (
     _function = Function(
         _numpy, arg_units=[1] * len(_takes), return_unit=1, arg_types=_takes, return_type=_gives
     )
-    _function.implementations.add_implementation("numpy", _numpy, name=_name)
+    _function.implementations.add_implementation("numpy", _one_as_scalar(_numpy), name=_name)
     _needs = {"llbi_uniform": FUNCTIONS["llbi_uniform"]} if _name == "llbi_normal" else {}
     for _target, _code in (("cpp", _cpp), ("cython", _cython)):
         _function.implementations.add_implementation(

@@ -132,7 +132,8 @@ FRAME[:8, :30], FRAME[8:28, :4] = 255, 120
 
 def write_film(name, times=range(30), codec="libx264", prepare=None, **options):
     with av.open(name, "w", options=options) as container:
-        stream = container.add_stream(codec, 10, width=48, height=32, options={"qp": "0"})
+        lossless = {"qp": "0"} if codec == "libx264" else {}
+        stream = container.add_stream(codec, 10, width=48, height=32, options=lossless)
         if prepare:
             prepare(stream)
         for time in times:
