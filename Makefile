@@ -22,7 +22,7 @@ examples: $(VENV)/.test
 	$(BIN)/pytest -n 2 -m example --durations=0
 
 heavy: $(VENV)/.heavy
-	$(BIN)/python -m pip install --quiet --no-deps norse==1.1.0 nirtorch
+	$(BIN)/python -m pip install --quiet --no-deps norse==1.1.0 nirtorch==2.6
 	$(BIN)/pytest -m heavy -s
 
 docs: $(VENV)/.docs

@@ -103,11 +103,7 @@ def _recording(
     stride = args.stride or min(_SOUND_STRIDE, max(length // 2, 1))
     dictionary = convolutional_dictionary(bank, window, stride, args.padding or "same")
     rows = np.vstack([sliding_window(channel, window, hop) for channel in signal.T])
-    return Inputs(
-        rows,
-        dictionary,
-        None,
-        "audio",
-        Windowed(signal, stored, hop, channels_apart=True),
-        stored.rate / hop,
-    )
+    # Rows follow the recording's time only if they are successive windows of one channel.
+    rate = stored.rate / hop if len(rows) > 1 and signal.shape[1] == 1 else 0
+    medium = Windowed(signal, stored, hop, channels_apart=True)
+    return Inputs(rows, dictionary, None, "audio", medium, rate)
