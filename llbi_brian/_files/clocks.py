@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._stimuli.timing import is_clock_name, is_time_name, rate_of
+from .._stimuli.timing import even_step, is_clock_name, is_time_name
 from .._types import Array
 from .request import Request, Stored
 
@@ -109,7 +109,7 @@ def _rises_evenly(steps: Array) -> bool:
         return False
     if len(steps) < _MANY_ROWS - 1:
         return bool(np.allclose(steps, usual, rtol=1e-3, atol=0))
-    return bool(rate_of(np.cumsum(np.r_[0, steps[steps >= 0]])))
+    return bool(even_step(steps[steps >= 0]))
 
 
 def _place(table: Stored, column: int) -> int:

@@ -17,7 +17,7 @@ SIGNATURE = rb"#!AER-DAT|Event Stream|(%[ -~]*\r?\n)+[^%].{0,64}?[\0-\x08]"
 # faery fills in a size where a header has none. No camera has this one.
 _NO_SIZE = (2047, 2047)
 _NMNIST_SHAPE, _NMNIST_OVERFLOW = (34, 34), 240
-USUAL_BIN = 1e-3
+_USUAL_BIN = 1e-3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -100,7 +100,7 @@ def load_events(
     -------
     array of float64, (bins, height * width)
     """
-    request, seconds = Request(path), USUAL_BIN if bin is None else duration("bin", bin)
+    request, seconds = Request(path), _USUAL_BIN if bin is None else duration("bin", bin)
     memory = 0.0 if tau is None else duration("tau", tau)
     events = read_events(request, shape).within(crop, downsample)
     frames = event_frames(request, events, seconds, memory, bins)
@@ -158,8 +158,7 @@ def read_events(request: Request, shape: Sequence[int] | None) -> Events:
 def _read_with_faery(request: Request) -> tuple[Integers, tuple[int, int] | None]:
     """Rows of t, x, y and polarity; and the (height, width), if stated."""
     faery = require("faery", "events")
-    with request.path.open("rb") as file:
-        start = file.read(4096)
+    start = request.start()
     if not re.match(SIGNATURE, start, re.DOTALL) or re.match(rb"#!AER-DAT[123]", start):
         raise request.error(
             "is not AEDAT 4, Prophesee's .raw or .dat, Event Stream or N-MNIST's .bin; "

@@ -94,8 +94,7 @@ def _format(request: Request) -> str:
         raise FileNotFoundError(f"{request.file}: no such file or folder")
     if not path.is_file():
         raise request.error("is not a regular file; save the data to a file first")
-    with path.open("rb") as file:
-        start = file.read(4096)
+    start = request.start()
     if not start:
         raise request.error("is empty")
     if start.startswith(b"version https://git-lfs"):

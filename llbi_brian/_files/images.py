@@ -55,7 +55,7 @@ def image_rate(request: Request) -> float:
     """Frames per second, of an animation or of ImageJ's stack; zero if unknown."""
     from PIL import Image
 
-    if request.path.is_dir() or _NETPBM.match(start := _start(request)):
+    if request.path.is_dir() or _NETPBM.match(start := request.start()):
         return 0.0
     if start[:2] in (b"II", b"MM"):
         return tiff_rate(request)
@@ -85,13 +85,8 @@ def _natural_order(path: Path) -> tuple[list[int | str], str]:
     return [int(part) if part.isdecimal() else part for part in parts], path.name
 
 
-def _start(request: Request) -> bytes:
-    with request.path.open("rb") as file:
-        return file.read(4096)
-
-
 def _pictures(request: Request) -> Iterator[Picture]:
-    start = _start(request)
+    start = request.start()
     if start[:2] in (b"II", b"MM"):
         yield from tiff_pictures(request)
     elif header := _NETPBM.match(start):

@@ -4,7 +4,7 @@ import os
 
 from .._errors import collecting_warnings
 from .._imports import brian
-from .._stimuli.objects import known_rate
+from .._stimuli.objects import sampled
 from .._types import Quantity
 from .formats import identify, read
 from .images import image_rate
@@ -34,12 +34,13 @@ def sampling_rate(source: object, *, key: str | None = None) -> Quantity:
     >>> lb.LLBI(np.eye(4), step=1 / lb.sampling_rate("trial.npz")).step
     4. * msecond
     """
-    if isinstance(source, str | os.PathLike):
-        request = Request(source, key=key)
-        with collecting_warnings():
+    with collecting_warnings():
+        if isinstance(source, str | os.PathLike):
+            request = Request(source, key=key)
             rate, name = rows_per_second(request, identify(request), None), os.fspath(source)
-    else:
-        rate, name = known_rate(source), f"this {type(source).__name__}"
+        else:
+            recording = sampled(source)
+            rate, name = recording.rate if recording else 0.0, f"this {type(source).__name__}"
     if not rate:
         raise ValueError(f"{name} states no even sampling rate; give the model its step yourself")
     return rate * brian().Hz

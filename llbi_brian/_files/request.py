@@ -95,6 +95,11 @@ class Request:
                 f"cannot be read as {kind}; it may be damaged or of a rare kind ({reason})"
             ) from error
 
+    def start(self) -> bytes:
+        """Enough of the file's beginning to tell its format."""
+        with self.path.open("rb") as file:
+            return file.read(4096)
+
     def require_room(self, size: float, way_out: str) -> None:
         require_room({str(self.file): (size, way_out)})
 

@@ -12,6 +12,7 @@ from .._atomic import replacing
 from .._imports import require
 from .._types import Array
 from .request import Request, Stored
+from .video import in_ffmpeg
 
 if TYPE_CHECKING:
     from soundfile import SoundFile
@@ -34,8 +35,7 @@ def read_sound(request: Request) -> Stored:
             """Otherwise each read ends with a seek, which fails where the length is unknown."""
             return False
 
-    with request.path.open("rb") as file:
-        start = file.read(4096)
+    start = request.start()
     if re.match(_FOR_FFMPEG, start, re.DOTALL):
         return _decoded_by_ffmpeg(request)
     with request.reading("sound"):
@@ -91,8 +91,8 @@ def _joined(
 
 def _decoded_by_ffmpeg(request: Request) -> Stored:
     av = require("av", "video")
+    container = in_ffmpeg(request, "sound")
     with request.reading("sound"):
-        container = av.open(str(request.path.resolve()))
         stream, resampler = container.streams.audio[0], av.AudioResampler("dblp")
     with container:
         frames = (each for frame in container.decode(stream) for each in resampler.resample(frame))

@@ -1,7 +1,8 @@
 """Reading and writing video."""
 
 import re
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from contextlib import suppress
 from fractions import Fraction
 from importlib.util import find_spec
 from pathlib import Path
@@ -25,38 +26,50 @@ _COVER_ART = 0x400
 
 def video_frames(request: Request, colour: bool = False) -> Generator[Numbers, None, None]:
     """The luma or the RGB of each frame, as a player shows it."""
-    av, times, is_damaged = require("av", "video"), list[float | None](), False
-    with _opened(request) as container:
+    times: list[float | None] = []
+    with in_ffmpeg(request) as container:
         if not (streams := _picture_streams(container)):
             is_sound = bool(container.streams.audio)
             raise request.error(
                 "is sound, which load_stimulus reads" if is_sound else "holds no video frames"
             )
-        stream, matrix = streams[0], list[int]()
+        stream, matrix, is_damaged = streams[0], list[int](), False
         stretch = float(stream.sample_aspect_ratio or 1)
         stretch = 1.0 if abs(stretch - 1) < _NEARLY_SQUARE else stretch
-        try:
-            with request.reading("a video"):
-                try:
-                    for packet in container.demux(stream):
-                        is_damaged |= packet.is_corrupt
-                        for frame in packet.decode():
-                            is_damaged |= frame.is_corrupt
-                            # Read once, as a frame that was asked for it is not freed at once.
-                            matrix = matrix or _display_matrix(frame)
-                            times.append(frame.time)
-                            yield _shown(frame, stretch, matrix, colour)
-                except av.FFmpegError:
-                    if not times:
-                        raise
-                    is_damaged = True
+        # A reader that stops early is still told of the frames that it took.
+        with suppress(GeneratorExit), request.reading("a video"):
+            for frame in _decoded(container, stream):
+                is_damaged |= frame is None or frame.is_corrupt
+                if frame is not None:
+                    # Read once, as a frame that was asked for it is not freed at once.
+                    matrix = matrix or _display_matrix(frame)
+                    times.append(frame.time)
+                    yield _shown(frame, stretch, matrix, colour)
             is_damaged = is_damaged or _ends_early(stream, times)
-        except GeneratorExit:
-            pass
     if is_damaged:
         request.warn(
             f"is truncated or damaged; {len(times)} frames were read, the last perhaps in part"
         )
+    _warn_of_gaps(request, times)
+
+
+def _decoded(container: "InputContainer", stream: "VideoStream") -> Iterator["VideoFrame | None"]:
+    """The frames, with None wherever the file is damaged. Without any frame, that is an error."""
+    has_frames = False
+    try:
+        for packet in container.demux(stream):
+            if packet.is_corrupt:
+                yield None
+            for frame in packet.decode():
+                has_frames = True
+                yield frame
+    except require("av", "video").FFmpegError:
+        if not has_frames:
+            raise
+        yield None
+
+
+def _warn_of_gaps(request: Request, times: list[float | None]) -> None:
     gaps = np.diff(sorted(time for time in times if time is not None))
     if len(gaps) > 1 and gaps.max() > 1.6 * np.median(gaps) > 0:
         request.warn(
@@ -66,10 +79,10 @@ def video_frames(request: Request, colour: bool = False) -> Generator[Numbers, N
         )
 
 
-def _opened(request: Request) -> "InputContainer":
+def in_ffmpeg(request: Request, kind: str = "a video") -> "InputContainer":
     av = require("av", "video")
     # An absolute path keeps FFmpeg from taking a name with a colon for a URL.
-    with request.reading("a video"):
+    with request.reading(kind):
         return av.open(str(request.path.resolve()))
 
 
@@ -81,7 +94,7 @@ def is_only_sound(request: Request) -> bool:
     """Whether a container that could hold video holds none."""
     if not find_spec("av"):
         return False
-    with _opened(request) as container:
+    with in_ffmpeg(request) as container:
         return bool(container.streams.audio) and not _picture_streams(container)
 
 
@@ -120,7 +133,7 @@ def _ends_early(stream: "VideoStream", times: list[float | None]) -> bool:
 
 def frame_rate(request: Request) -> float:
     """Frames per second; zero if the file does not tell."""
-    with _opened(request) as container:
+    with in_ffmpeg(request) as container:
         for stream in _picture_streams(container):
             # Of a bare stream without times, FFmpeg guesses the rate.
             return float(stream.average_rate or 0) if stream.start_time is not None else 0.0

@@ -12,7 +12,7 @@ from .._checks import as_time, duration, stimulus_rows
 from .._dictionaries.base import Dictionary, ImplicitMatrix
 from .._dictionaries.kinds import checked_dictionary
 from .._errors import warn
-from .._stimuli.objects import known_rate, plain
+from .._stimuli.objects import sampled
 from .._types import Array, PerAtom, Time
 from .iteration import Iteration
 
@@ -103,8 +103,21 @@ def model_parameters(model: Definition) -> dict[str, PerAtom]:
 
 def checked_stimulus(model: Definition, stimulus: object, name: str = "stimulus") -> Array:
     """`stimulus` as read-only rows that fit the model's dictionary."""
+    return rows_and_rate(model, stimulus, name)[0]
+
+
+def rows_and_rate(
+    model: Definition, stimulus: object, name: str = "stimulus"
+) -> tuple[Array, float]:
+    """The same, with the rows per second of a recording that knows them; or else zero."""
+    recording = sampled(stimulus, model.dictionary.shape[0])
+    if recording is None:
+        return _fitting_rows(model, stimulus, name), 0.0
+    return _fitting_rows(model, recording.values, name), recording.rate
+
+
+def _fitting_rows(model: Definition, stimulus: object, name: str) -> Array:
     m, n = model.dictionary.shape
-    stimulus = plain(stimulus, m)
     shape: tuple[int, ...] = getattr(stimulus, "shape", ())
     if isinstance(stimulus, np.ndarray) and (rows := model._kind.rows_in(shape)):
         return stimulus_rows(stimulus.reshape(rows, m), m, name)
@@ -132,9 +145,8 @@ def restore_step(model: Definition, seconds: float) -> None:
     model._set(_step=seconds)
 
 
-def warn_of_other_rate(model: Definition, stimulus: object, hold: int) -> None:
+def warn_of_other_rate(model: Definition, rate: float, hold: int) -> None:
     """A recording knows its rate, which a model with the default step was not told of."""
-    rate = known_rate(stimulus, model.dictionary.shape[0])
     if rate and model._step == _DEFAULT_STEP and abs(rate * hold * _DEFAULT_STEP - 1) > 1e-6:
         warn(
             f"the stimulus is sampled at {rate:g} Hz, but a row lasts {hold} ms here, so "

@@ -13,7 +13,14 @@ from .._checks import whole
 from .._errors import CodeWarning, warn
 from .._types import Array, FilePath
 from .code import Code
-from .definition import Definition, checked_stimulus, iteration_of, warn_of_other_rate, write_model
+from .definition import (
+    Definition,
+    checked_stimulus,
+    iteration_of,
+    rows_and_rate,
+    warn_of_other_rate,
+    write_model,
+)
 from .diagnosis import diagnosis, warn_if_useless
 from .iteration import State, advance, from_rest, stored
 from .rows import Rows
@@ -48,8 +55,9 @@ class Model(Definition):
         CodeWarning
             If the code is of no use. The message names the cause and a mend.
         """
-        [code] = solved(self, [checked_stimulus(self, stimulus)], whole("hold", hold))
-        warn_of_other_rate(self, stimulus, code.hold)
+        rows, rate = rows_and_rate(self, stimulus)
+        [code] = solved(self, [rows], whole("hold", hold))
+        warn_of_other_rate(self, rate, code.hold)
         warn_if_useless([code])
         return code
 

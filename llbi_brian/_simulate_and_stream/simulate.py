@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import whole
 from .._compile_and_run.driver import Driver, checked_backend
-from .._model.definition import checked_stimulus, warn_of_other_rate
+from .._model.definition import rows_and_rate, warn_of_other_rate
 from .._model.reference import Model
 from .._network_plan.imperfections import Imperfections
 from .._network_plan.probe import Probe
@@ -98,8 +98,8 @@ def simulate(
         imperfections=imperfections,
         record=record,
     )
-    rows, hold = checked_stimulus(model, stimulus), whole("hold", hold)
-    warn_of_other_rate(model, stimulus, hold)
+    (rows, rate), hold = rows_and_rate(model, stimulus), whole("hold", hold)
+    warn_of_other_rate(model, rate, hold)
     backend, recorded = checked_backend(backend), checked_record(record, asked.cells.atoms)
 
     def execute(setup: Setup, inspector: Inspector) -> list[Run]:

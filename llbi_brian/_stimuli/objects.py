@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._errors import collecting_warnings, warn
+from .._errors import warn
 from .._types import Numbers
 from .timing import is_clock_name, rate_of, seconds_in
 
@@ -39,12 +39,6 @@ def sampled(value: object, channels: int | None = None) -> Sampled | None:
 def plain(value: object, channels: int | None = None) -> object:
     """The samples of such a recording, or else `value` as it is."""
     return value if (found := sampled(value, channels)) is None else found.values
-
-
-def known_rate(value: object, channels: int | None = None) -> float:
-    """The samples per second of such a recording; zero if unknown."""
-    with collecting_warnings():
-        return 0.0 if (found := sampled(value, channels)) is None else found.rate
 
 
 def _from_mne(recording: "BaseRaw") -> Sampled:

@@ -29,10 +29,13 @@ def seconds_in(heading: str) -> float:
 
 def rate_of(times: Array) -> float:
     """Samples per second, from times in seconds; zero unless they are evenly spaced."""
-    steps = np.diff(times)
+    step = even_step(np.diff(times))
+    return float(f"{1 / step:.10g}") if step else 0.0
+
+
+def even_step(steps: Array) -> float:
+    """What nearly all of these steps are near to; zero if there is no such rise."""
     usual = np.median(steps) if len(steps) else 0
     # Real clocks jitter, are rounded when written, and skip or start again now and then.
     is_usual = np.abs(steps - usual) <= 0.35 * usual
-    return (
-        float(f"{1 / steps[is_usual].mean():.10g}") if usual > 0 and is_usual.mean() >= 0.9 else 0
-    )
+    return float(steps[is_usual].mean()) if usual > 0 and is_usual.mean() >= 0.9 else 0.0

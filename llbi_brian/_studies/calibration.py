@@ -9,13 +9,12 @@ from numpy.typing import ArrayLike
 from .._checks import as_time, number, whole
 from .._errors import CodeWarning, warn
 from .._model.code import Code
-from .._model.definition import checked_stimulus, dictionary_of, iteration_of
+from .._model.definition import checked_stimulus, dictionary_of, iteration_of, rows_and_rate
 from .._model.diagnosis import offsets_of, warn_if_useless
 from .._model.models import LLBI
 from .._model.reference import Model, checked_model
 from .._model.thresholds import AnyModel, Found, Search, plain_code, usual_active
 from .._model.vitals import POOR
-from .._stimuli.objects import known_rate
 from .._types import Array, Quantity, Time
 
 ACCEPTED_MISS = 0.03
@@ -131,8 +130,8 @@ def fit(
     True
     """
     model = LLBI(dictionary, step=step, nonnegative=nonnegative)
-    rows, hold = checked_stimulus(model, stimulus), whole("hold", hold)
-    if step is None and (rate := known_rate(stimulus, rows.shape[1])):
+    (rows, rate), hold = rows_and_rate(model, stimulus), whole("hold", hold)
+    if step is None and rate:
         model = model.replace(step=as_time(1 / (rate * hold)))
     active, sample = _wanted(model, rows, hold, active), fitting_sample(model, rows, hold)
     found = Search(sample, hold, active).leak(model)

@@ -18,7 +18,7 @@ from .._model.reference import Model, Solution, checked_model, solved
 from .._network_plan.probe import Probe
 from .._neurons.base import Neuron
 from .._neurons.latency import Latency
-from .._neurons.pool import Pool
+from .._neurons.pool import Pool, why_not_pooled
 from .._neurons.types import LIF, Delta, Poisson, Rate, Regular
 from .._results.metrics import compare
 from .._results.run import Run
@@ -27,6 +27,7 @@ from .._types import Array, Quantity
 from ._cells import voltages
 from ._in_time import traces
 from ._spikes import raster
+from ._style import VERMILION
 
 if TYPE_CHECKING:
     from ipywidgets import VBox, Widget
@@ -40,7 +41,7 @@ _TYPES: dict[str, tuple[type[Neuron], float]] = {
     "Latency": (Latency, 0.05),
     "Rate": (Rate, 0.05),
 }
-_POOLED, _SIZES, _USUAL_SIZE = ("LIF", "Regular", "Poisson"), (1, 4, 8, 16, 32, 64), 32
+_SIZES, _USUAL_SIZE = (1, 4, 8, 16, 32, 64), 32
 _MAX_RATE, _MOST_STEPS, _SHOWN_AT_FIRST = 200, 1000, 300
 
 
@@ -65,7 +66,7 @@ class _Explorer:
         widgets = require("ipywidgets", "explore")
         self._model, self._rows, self._hold = model, rows, hold
         self._shown: tuple[Run, Solution] | None = None
-        self._sliders, calm = _sliders(model), {"continuous_update": False}
+        self._sliders = _sliders(model)
         self._first_values = {name: slider.value for name, slider in self._sliders.items()}
         self._type = widgets.Dropdown(options=list(_TYPES), description="neuron")
         self._size = widgets.Dropdown(options=_SIZES, value=_USUAL_SIZE, description="pool size")
@@ -76,7 +77,7 @@ class _Explorer:
             step=step,
             description="time (ms)",
             readout_format=".0f" if step * steps > 20 else ".2f",
-            **calm,
+            continuous_update=False,
         )
         self._message, self._picture = widgets.HTML(), widgets.Image(layout={"max_width": "900px"})
         settings = [*self._sliders.values(), self._type, self._size]
@@ -88,7 +89,7 @@ class _Explorer:
         self._run()
 
     def _run(self) -> None:
-        self._size.disabled = self._type.value not in _POOLED
+        self._size.disabled = bool(why_not_pooled(_TYPES[self._type.value][0]()))
         self._message.value = "Running; a new type or size compiles first..."
         with collecting_warnings() as said:
             try:
@@ -184,4 +185,4 @@ def _sliders(model: Model) -> dict[str, "Widget"]:
 
 
 def _alert(message: str) -> str:
-    return f'<div role="alert" style="color: #D55E00">{html.escape(message)}</div>'
+    return f'<div role="alert" style="color: {VERMILION}">{html.escape(message)}</div>'
