@@ -89,6 +89,7 @@ def test_nwb_holds_the_run_and_passes_inspection(small, model, tmp_path, neuron,
         np.testing.assert_array_equal(file.stimulus["stimulus"].data[::5], run.stimulus)
         np.testing.assert_array_equal(module["dictionary"]["matrix"][0], model.dictionary)
         np.testing.assert_array_equal(module["parameters"]["gamma"][0], model.gamma)
+        assert module["parameters"]["step"].description == "The run's step."
         assert module["parameters"]["seed"][0] == run.seed
         for cell in range(len(run.spikes.count) if len(run.spikes) else 0):
             expected = np.asarray(run.spikes.t)[run.spikes.i == cell]

@@ -86,3 +86,15 @@ def test_what_the_graph_leaves_out_is_told(small, model):
     run = lb.simulate(model, small.stimulus, lb.LIF(0.1, 2 * ms), imperfections=flaws)
     with pytest.warns(UserWarning, match="without mismatch"):
         run.to_nir()
+
+
+def test_a_graph_that_cannot_fit_is_refused_before_any_matrix_is_built(monkeypatch):
+    A = lb.convolutional_dictionary(lb.cosine_filters(4), (32, 32), 2)
+    picture = np.random.default_rng(0).standard_normal((32, 32))
+    run = lb.simulate(
+        lb.LLBI(A, 0.99, 0.3, 0.5), picture, lb.LIF(0.05, 2 * ms), 30, backend="numpy"
+    )
+    monkeypatch.setattr("llbi_brian._memory.available", lambda: 1e8)
+    monkeypatch.setattr("llbi_brian._dictionaries.convolution.Convolution.matrix", None)
+    with pytest.raises(MemoryError, match="NIR's weight matrices"):
+        run.to_nir()

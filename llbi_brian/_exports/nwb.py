@@ -22,6 +22,8 @@ _ABOUT = {
     "coefficient": "The coefficient that the cell stands for.",
     "polarity": "On cells carry a coefficient's positive part, and off cells its negative part.",
     "place": "The cell's place in its pool.",
+}
+_SAMPLED = {
     "step": "Each row holds for the step that begins at its time.",
     "end": "Each row was sampled at the end of a step.",
     "time step": "Each row was sampled at the start of a time step.",
@@ -84,7 +86,7 @@ def _table(name: str, about: str, columns: list["VectorData"]) -> "DynamicTable"
 
 def _series(name: str, signal: Signal, contents: Contents) -> "TimeSeries | DynamicTable":
     pynwb, (first, period) = require("pynwb", "nwb"), contents.timing(signal)
-    about = _ABOUT[signal.sampled]
+    about = _SAMPLED[signal.sampled]
     if signal.columns is not None:
         about += f" The columns are those of {signal.columns.tolist()}."
     data = pynwb.H5DataIO(np.asarray(signal.rows, float), compression="gzip", compression_opts=1)

@@ -38,10 +38,11 @@ _RECIPE = (
 def nir_graph(setup: Setup, hold: int, peak: float) -> "NIRGraph":
     """`peak` is the largest |u| that the network is to carry."""
     cell, cells, iteration = _checked_cell(setup), setup.cells, setup.iteration
-    setup = replace(setup, substeps=_substeps(setup, cell, peak))
     nir, (m, n) = require("nir", "nir"), iteration.dictionary.shape
     size = 8.0 * cells.count * (cells.count + 2 * m + 2 * n) + 8.0 * n * (m + n)
     require_room({"NIR's weight matrices": (size, "use fewer atoms, or a smaller Pool")})
+    atoms = iteration.dictionary.matrix()
+    setup = replace(setup, substeps=_substeps(setup, cell, atoms, peak))
     dt, tau_syn, delta = setup.dt, float(cell.tau_syn), cell.spike_size
     each = np.arange(cells.count)
     leak = np.maximum(cells.spread(iteration.leak_per(setup.substeps) / dt), _SLOWEST_LEAK)
@@ -50,7 +51,6 @@ def nir_graph(setup: Setup, hold: int, peak: float) -> "NIRGraph":
     # +1 for a coefficient's on cells, and -1 for its off cells.
     signs = np.zeros((n, cells.count))
     signs[cells.coefficient(each), each] = np.where(cells.is_off(each), -1, 1)
-    atoms = iteration.dictionary.matrix()
     overlaps = self_weight(setup) * np.eye(n) - atoms.T @ atoms
     feedforward = gain[:, None] * (atoms @ signs).T
     lateral = (gain[:, None] * signs.T) @ overlaps @ signs
@@ -92,12 +92,12 @@ def nir_graph(setup: Setup, hold: int, peak: float) -> "NIRGraph":
     return nir.NIRGraph(nodes=nodes, edges=list(pairwise(path)), metadata=about)
 
 
-def _substeps(setup: Setup, cell: LIF, peak: float) -> int:
+def _substeps(setup: Setup, cell: LIF, atoms: Array, peak: float) -> int:
     """A reset to zero discards half a time step's input, which acts as a further leak."""
     tau_syn, iteration = float(cell.tau_syn), setup.iteration
     rate = peak / (cell.spike_size * setup.cells.size * tau_syn)
     # What pulls the code back to its value in a step: the leak, and its atom's own feedback.
-    energy = np.square(iteration.dictionary.matrix()).sum(axis=0)
+    energy = np.square(atoms).sum(axis=0)
     pull = np.median(1 - iteration.alpha - iteration.kappa + iteration.eta * energy)
     for_resets = rate * setup.step**2 / (2 * tau_syn * _TOLERATED_LEAK * pull)
     return max(setup.substeps, math.ceil(for_resets), math.ceil(10 * setup.step / tau_syn))
